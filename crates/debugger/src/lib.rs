@@ -1,0 +1,1 @@
+//! Quintet's reversible debugger, tracer and profiler.

@@ -1,0 +1,1 @@
+//! What Quintet's native-code compilers share.

@@ -1,0 +1,24 @@
+//! ok as the command line sees it.
+
+use quintet_core::{Diagnostic, Info, LoadError, Loader, Program, Source, Toolchain};
+
+/// ok's loaders.
+pub static TOOLCHAIN: &dyn Toolchain = &OkComputer;
+
+static INFO: Info = Info::new("ok", "ok").with_binary("rom", &[]);
+
+struct OkComputer;
+
+impl Toolchain for OkComputer {
+    fn info(&self) -> &'static Info {
+        &INFO
+    }
+
+    fn assemble(&self, _: &Source, loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
+        self.load(&[], loader)
+    }
+
+    fn load(&self, _: &[u8], _: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
+        Err(Diagnostic::error("this machine is not built yet").into())
+    }
+}

@@ -1,0 +1,1 @@
+//! Pictures of Quintet's machines, in files, the terminal and a window.
