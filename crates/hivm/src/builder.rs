@@ -1,0 +1,1 @@
+//! Makes a chunk from Rust.

@@ -1,0 +1,106 @@
+//! A verified program.
+//!
+//! Every [`Chunk`] comes from [`Chunk::verify`] and never changes, so the engine, its unsafe code
+//! included, may rely on all of this:
+//!
+//! 1. There are at most [`MAX_INSTRUCTIONS`] instructions, and perhaps none.
+//! 2. Every register exists: `$r` numbers are below 128, and `$a` and `$p` numbers below 16.
+//! 3. Every fixed address, a subroutine's too, is at most the number of instructions.
+//! 4. Every constant operand is the index of a pool entry of its kind.
+//! 5. A [`Constant::Big`] does not fit 64 bits, and no two [`Constant::Symbol`]s are equal.
+//! 6. A struct's fields refer to earlier entries, and its keys are distinct symbols.
+//! 7. A struct has at most one user, field or instruction. So structs form trees, and a deep copy
+//!    is no larger than the pool. A tree may be as deep as the pool is long: do not recurse on it.
+//! 8. Subroutines have distinct, well-formed names, and are in order of address.
+//!
+//! Nothing is promised about the flow of control: a computed address may be any instruction.
+
+mod constant;
+mod verify;
+
+use std::sync::Arc;
+
+use quintet_core::{Diagnostics, Limit, Machine, Program, Settings, SourceMap};
+
+pub(crate) use self::constant::{Constant, Field, Float, Pool};
+pub(crate) use self::verify::{Flaw, MAX_INSTRUCTIONS};
+use crate::isa::{ConstantId, Op, Target};
+use crate::{Vm, disassemble};
+
+/// A Hivm program, verified and ready to run. Clones share it.
+#[derive(Clone, Debug)]
+pub struct Chunk(Arc<Parts>);
+
+/// What a chunk is made of, with nothing yet known about it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Parts {
+    pub(crate) code: Vec<Op>,
+    pub(crate) constants: Vec<Constant>,
+    pub(crate) subroutines: Vec<Subroutine>,
+    pub(crate) source_map: SourceMap,
+    pub(crate) warnings: Diagnostics,
+}
+
+/// A `.sub`: an address that `callsymbolic` can find.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Subroutine {
+    pub(crate) name: String,
+    pub(crate) address: Target,
+}
+
+impl Chunk {
+    /// The only way to make a chunk.
+    pub(crate) fn verify(parts: Parts) -> Result<Chunk, Flaw> {
+        verify::verify(&parts)?;
+        Ok(Chunk(Arc::new(parts)))
+    }
+
+    pub(crate) fn code(&self) -> &[Op] {
+        &self.0.code
+    }
+
+    pub(crate) fn constants(&self) -> &[Constant] {
+        &self.0.constants
+    }
+
+    pub(crate) fn constant(&self, id: ConstantId) -> &Constant {
+        &self.0.constants[id as usize]
+    }
+
+    pub(crate) fn subroutines(&self) -> &[Subroutine] {
+        &self.0.subroutines
+    }
+
+    /// The instruction at `address`, as the debugger shows it.
+    pub(crate) fn describe(&self, address: Target) -> Option<quintet_core::Instruction> {
+        disassemble::describe(self, address)
+    }
+}
+
+impl Program for Chunk {
+    fn start(&self, settings: &Settings) -> Result<Box<dyn Machine>, Limit> {
+        Ok(Box::new(Vm::new(self, settings)?))
+    }
+
+    fn binary(&self) -> Option<Vec<u8>> {
+        None
+    }
+
+    fn disassemble(&self) -> Option<String> {
+        None
+    }
+
+    fn source_map(&self) -> &SourceMap {
+        &self.0.source_map
+    }
+
+    fn warnings(&self) -> &Diagnostics {
+        &self.0.warnings
+    }
+}
+
+/// Whether `text` can name a label or a subroutine.
+pub(crate) fn is_name(text: &[u8]) -> bool {
+    text.first().is_some_and(|first| !first.is_ascii_digit())
+        && text.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
