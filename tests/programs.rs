@@ -20,11 +20,11 @@
 mod support;
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use libtest_mimic::{Arguments, Trial};
 use serde_json::{Map, Value};
-use support::{Sandbox, root};
+use support::{Sandbox, files_under, root};
 
 /// Each source extension, with its binary one.
 const EXTENSIONS: [(&str, Option<&str>); 5] = [
@@ -144,16 +144,10 @@ fn test(path: &Path, (source, binary): (&str, Option<&str>)) {
     }
 }
 
-fn files_under(folder: &Path) -> Vec<PathBuf> {
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let paths = paths.filter(|path| !path.ends_with("include"));
-    paths.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect()
-}
-
 fn main() {
     let mut paths =
         ["tests/programs", "examples"].map(|folder| files_under(&root().join(folder))).concat();
-    paths.sort();
+    paths.retain(|path| !path.with_file_name("").ends_with("include"));
     let trials = paths.into_iter().filter_map(|path| {
         let extensions =
             EXTENSIONS.into_iter().find(|(source, _)| path.extension() == Some(source.as_ref()))?;
