@@ -76,6 +76,23 @@ pub trait Inspect {
     /// [`registers`](Inspect::registers) gives is one.
     fn peek(&self, location: &Location) -> Option<String>;
 
+    /// As [`peek`](Inspect::peek), but with a value that holds others spelt out at length: some
+    /// thousands of characters, on one line.
+    fn peek_in_full(&self, location: &Location) -> Option<String> {
+        self.peek(location)
+    }
+
+    /// Whether `location` has a value now or could come to, as a variable not yet set could.
+    fn may_exist(&self, location: &Location) -> bool {
+        self.peek(location).is_some()
+    }
+
+    /// At most `limit` of the program's own variables that are in reach, by the names that
+    /// [`peek`](Inspect::peek) takes.
+    fn variables(&self, _limit: usize) -> Vec<Register> {
+        Vec::new()
+    }
+
     /// The byte of data memory at `address`, or `None` past its end.
     fn memory(&self, _address: u32) -> Option<u8> {
         None
