@@ -1,5 +1,20 @@
-//! SLEXIP, a 6502-like processor whose memory is a GIF.
+//! SLEXIP, Jed Savage's 6502-like processor whose memory is a GIF.
 
+mod alu;
+mod bitmap;
+mod calls;
+mod cycle;
+mod disassemble;
+mod geometry;
+mod gif_file;
+mod inspect;
+mod isa;
+mod lfsr;
+mod machine;
+mod program;
+mod registers;
 mod toolchain;
 
+pub use machine::Vm;
+pub use program::Image;
 pub use toolchain::TOOLCHAIN;

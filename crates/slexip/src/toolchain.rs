@@ -1,11 +1,15 @@
 //! SLEXIP as the command line sees it.
 
-use quintet_core::{Diagnostic, Info, LoadError, Loader, Program, Source, Toolchain};
+use quintet_core::{Info, LoadError, Loader, PictureKind, Program, Source, Toolchain};
+
+use crate::{Image, gif_file};
 
 /// SLEXIP's loaders.
 pub static TOOLCHAIN: &dyn Toolchain = &Slexip;
 
-static INFO: Info = Info::new("slexip", "slx").with_binary("gif", &[b"GIF87a", b"GIF89a"]);
+static INFO: Info = Info::new("slexip", "slx")
+    .with_binary("gif", &gif_file::SIGNATURES)
+    .with_picture(PictureKind::Canvas);
 
 struct Slexip;
 
@@ -14,11 +18,11 @@ impl Toolchain for Slexip {
         &INFO
     }
 
-    fn assemble(&self, _: &Source, loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
-        self.load(&[], loader)
+    fn assemble(&self, _: &Source, _: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
+        Err(quintet_core::Diagnostic::error("the assembler is not built yet").into())
     }
 
-    fn load(&self, _: &[u8], _: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
-        Err(Diagnostic::error("this machine is not built yet").into())
+    fn load(&self, bytes: &[u8], loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
+        Ok(Box::new(Image::load(bytes, loader)?))
     }
 }
