@@ -1,5 +1,31 @@
-//! Xusto, a self-modifying two-dimensional language on a twistable torus.
+//! Xusto, Akira Youngblood's self-modifying two-dimensional language on a twistable torus.
+//!
+//! ```
+//! use quintet_core::{BufferHost, Machine, Settings, Source, Stop};
+//! use quintet_xusto::{Playfield, Vm};
+//!
+//! let playfield = Playfield::assemble(&Source::decode("answer.xs2", "67*{H")?)?;
+//! let mut vm = Vm::new(&playfield, &Settings::default())?;
+//! let mut host = BufferHost::default();
+//! assert_eq!(vm.run(&mut host, 1000), Stop::Halted(0));
+//! assert_eq!(host.output, b"42");
+//! assert_eq!(vm.stack(), [42]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+mod assemble;
+mod grid;
+mod inspect;
+mod io;
+mod isa;
+mod machine;
+mod pointer;
+mod program;
+mod stack;
+mod step;
 mod toolchain;
+mod verbose;
 
+pub use machine::Vm;
+pub use program::Playfield;
 pub use toolchain::TOOLCHAIN;
