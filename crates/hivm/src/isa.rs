@@ -108,7 +108,7 @@ macro_rules! define_instructions {
             }
 
             pub(crate) fn mnemonic(self) -> &'static str {
-                match self { $(Opcode::$op => stringify!($mnemonic)),* }.trim_end_matches('_')
+                match self { $(Opcode::$op => const { unescaped(stringify!($mnemonic)) }),* }
             }
 
             pub(crate) fn help(self) -> &'static str {
@@ -145,10 +145,23 @@ macro_rules! define_instructions {
 }
 instruction_table!(define_instructions);
 
+/// A mnemonic without the `_` that keeps it from being a keyword.
+const fn unescaped(name: &str) -> &str {
+    match name.as_bytes() {
+        [kept @ .., b'_'] => name.split_at(kept.len()).0,
+        _ => name,
+    }
+}
+
 /// No instruction has more than three.
 pub(crate) type Operands = SmallVec<[Operand; 3]>;
 
 impl Opcode {
+    /// The instruction that `word` names, in any case.
+    pub(crate) fn from_mnemonic(word: &str) -> Option<Opcode> {
+        Opcode::ALL.iter().copied().find(|opcode| opcode.mnemonic().eq_ignore_ascii_case(word))
+    }
+
     /// The mnemonic with the names of its operands, such as `add dst, a, b`.
     pub(crate) fn synopsis(self) -> String {
         let names: Vec<&str> = self.signature().iter().map(|&(name, _)| name).collect();

@@ -1,11 +1,18 @@
 //! Hivm as the command line sees it.
 
-use quintet_core::{Diagnostic, Info, LoadError, Loader, Program, Source, Toolchain};
+use quintet_core::{Info, LoadError, Loader, MachineOption, Program, Source, Toolchain};
+
+use crate::Chunk;
+use crate::format::SIGNATURE;
 
 /// Hivm's loaders.
 pub static TOOLCHAIN: &dyn Toolchain = &Hivm;
 
-static INFO: Info = Info::new("hivm", "hvm").with_binary("hvc", &[]);
+const STRIP: MachineOption =
+    MachineOption::flag("strip", None, "Leave source lines and labels out of the chunk");
+
+static INFO: Info =
+    Info::new("hivm", "hvm").with_binary("hvc", &[SIGNATURE]).with_options(&[STRIP]);
 
 struct Hivm;
 
@@ -14,11 +21,19 @@ impl Toolchain for Hivm {
         &INFO
     }
 
-    fn assemble(&self, _: &Source, loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
-        self.load(&[], loader)
+    fn assemble(
+        &self,
+        source: &Source,
+        loader: &Loader<'_>,
+    ) -> Result<Box<dyn Program>, LoadError> {
+        Ok(finish(Chunk::assemble(source)?, loader))
     }
 
-    fn load(&self, _: &[u8], _: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
-        Err(Diagnostic::error("this machine is not built yet").into())
+    fn load(&self, bytes: &[u8], loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
+        Ok(finish(Chunk::load(bytes)?, loader))
     }
+}
+
+fn finish(chunk: Chunk, loader: &Loader<'_>) -> Box<dyn Program> {
+    Box::new(if loader.option(STRIP.name).is_some() { chunk.stripped() } else { chunk })
 }

@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 
 use quintet_core::syntax::quote;
+use quintet_core::{Diagnostic, Place, SourceMap};
 
-use super::{Constant, Field, Parts, Subroutine, is_name};
+use super::{Constant, Field, NAME_RULE, Parts, is_name};
 use crate::isa::{ConstantId, Op, Operand, Target};
 
-/// The most instructions in a program.
-pub(crate) const MAX_INSTRUCTIONS: usize = 1 << 22;
+/// The most instructions in a program, and the most constants, labels and fields in a struct.
+pub(crate) const MAX_ITEMS: usize = 1 << 22;
 
 /// The most bits in an integer constant. Converting to and from decimal takes more than linear time.
 pub(crate) const MAX_INTEGER_BITS: u64 = 1 << 19;
@@ -17,27 +18,34 @@ pub(crate) const MAX_INTEGER_BITS: u64 = 1 << 19;
 /// Without it, a small chunk that used one long string many times would have a vast disassembly.
 const MAX_WEIGHT: u64 = 64 << 20;
 
-/// Why some parts make no chunk.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Flaw {
-    pub(crate) message: String,
-    /// The instruction at fault, if one is.
-    pub(crate) address: Option<Target>,
+pub(super) fn verify(parts: &Parts) -> Result<(), Diagnostic> {
+    let Parts { code, constants, source_map, .. } = parts;
+    at_most(code.len(), "instructions")
+        .and(at_most(constants.len(), "constants"))
+        .and(at_most(source_map.labels().len(), "labels"))
+        .map_err(Diagnostic::error)?;
+    let mut verifier = Verifier { parts, entries: Vec::new(), symbols: HashSet::new(), weight: 0 };
+    for (id, constant) in constants.iter().enumerate() {
+        verifier
+            .constant(constant)
+            .map_err(|why| Diagnostic::error(format!("constant {id}: {why}")))?;
+    }
+    for (&op, address) in code.iter().zip(0..) {
+        verifier.instruction(op).map_err(|why| flaw_at(source_map, address, &why))?;
+    }
+    verifier.subroutines().and(verifier.labels()).map_err(Diagnostic::error)
 }
 
-pub(super) fn verify(parts: &Parts) -> Result<(), Flaw> {
-    let general = |message| Flaw { message, address: None };
-    if parts.code.len() > MAX_INSTRUCTIONS {
-        return Err(general(format!("the program has more than {MAX_INSTRUCTIONS} instructions")));
-    }
-    let mut verifier = Verifier { parts, entries: Vec::new(), symbols: HashSet::new(), weight: 0 };
-    for (id, constant) in parts.constants.iter().enumerate() {
-        verifier.constant(constant).map_err(|why| general(format!("constant {id}: {why}")))?;
-    }
-    for (&op, address) in parts.code.iter().zip(0..) {
-        verifier.instruction(op).map_err(|message| Flaw { message, address: Some(address) })?;
-    }
-    verifier.subroutines().map_err(general)
+/// An error in the instruction at `address`.
+pub(crate) fn flaw_at(source_map: &SourceMap, address: Target, why: &str) -> Diagnostic {
+    let place = Place::Index(address);
+    let mut error = Diagnostic::error(format!("instruction {place}: {why}"));
+    error.span = source_map.span_at(place);
+    error
+}
+
+fn at_most(count: usize, what: &str) -> Result<(), String> {
+    if count > MAX_ITEMS { Err(format!("there are more than {MAX_ITEMS} {what}")) } else { Ok(()) }
 }
 
 struct Verifier<'a> {
@@ -79,6 +87,7 @@ impl<'a> Verifier<'a> {
 
     /// Gives their weight.
     fn fields(&mut self, fields: &[Field]) -> Result<u64, String> {
+        at_most(fields.len(), "fields in a struct")?;
         let (mut keys, mut weight) = (HashSet::new(), 0);
         for &Field { key, value } in fields {
             weight += self.refer_to(key)? + self.refer_to(value)?;
@@ -136,19 +145,28 @@ impl<'a> Verifier<'a> {
     }
 
     fn subroutines(&self) -> Result<(), String> {
-        let (mut names, mut previous) = (HashSet::new(), 0);
-        for Subroutine { name, address } in &self.parts.subroutines {
-            let refuse = |why: &str| format!("subroutine {}: {why}", quote(name));
-            self.address(*address).map_err(|why| refuse(&why))?;
-            if !is_name(name.as_bytes()) {
-                return Err(refuse("a name is letters, digits and `_`, and starts with no digit"));
-            } else if !names.insert(name) {
-                return Err(refuse("it is defined twice"));
-            } else if *address < previous {
-                return Err(refuse("it is not in order of address"));
+        let subroutines = &self.parts.subroutines;
+        if !subroutines.is_sorted_by_key(|sub| sub.address) {
+            return Err("the subroutines are not in order of address".to_owned());
+        }
+        subroutines.iter().try_for_each(|sub| self.label(&sub.name, sub.address))
+    }
+
+    fn labels(&self) -> Result<(), String> {
+        let mut names = HashSet::new();
+        for label in self.parts.source_map.labels() {
+            if let Place::Index(address) = label.place {
+                self.label(&label.name, address)?;
             }
-            previous = *address;
+            if !names.insert(&label.name) {
+                return Err(format!("the label {} is defined twice", quote(&label.name)));
+            }
         }
         Ok(())
+    }
+
+    fn label(&self, name: &str, address: Target) -> Result<(), String> {
+        let checked = if is_name(name) { self.address(address) } else { Err(NAME_RULE.to_owned()) };
+        checked.map_err(|why| format!("label {}: {why}", quote(name)))
     }
 }

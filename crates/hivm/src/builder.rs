@@ -1,1 +1,0 @@
-//! Makes a chunk from Rust.
