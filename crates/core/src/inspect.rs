@@ -98,6 +98,11 @@ pub trait Inspect {
         None
     }
 
+    /// Whether the code lies in that memory too, so that a label also names a byte of it.
+    fn labels_name_memory(&self) -> bool {
+        self.memory(0).is_some()
+    }
+
     /// The locations, other than registers and stacks, that the next step may write.
     fn next_writes(&self) -> Vec<Location> {
         Vec::new()
