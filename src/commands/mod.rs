@@ -2,8 +2,11 @@
 
 mod asm;
 mod check;
+mod debug;
 mod disasm;
+mod profile;
 mod run;
+mod trace;
 
 use crate::failure::Failure;
 
@@ -15,6 +18,9 @@ pub(crate) enum Command {
     Asm(asm::Args),
     Disasm(disasm::Args),
     Check(check::Args),
+    Debug(debug::Args),
+    Trace(trace::Args),
+    Profile(profile::Args),
 }
 
 const AFTER_HELP: &str = "\
@@ -39,6 +45,9 @@ impl Command {
             Command::Asm(args) => asm::execute(&args),
             Command::Disasm(args) => disasm::execute(&args),
             Command::Check(args) => check::execute(&args),
+            Command::Debug(args) => debug::execute(&args),
+            Command::Trace(args) => trace::execute(&args),
+            Command::Profile(args) => profile::execute(&args),
         }
     }
 }
