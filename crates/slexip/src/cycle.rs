@@ -65,6 +65,12 @@ impl Processor {
         }
     }
 
+    /// One that is only to be looked at, with no more of `bitmap` than has an address.
+    pub(crate) fn viewing(bitmap: &Bitmap) -> Processor {
+        let pixels = bitmap.pixels[..bitmap.shape().size()].to_vec();
+        Processor::new(Bitmap { pixels, ..*bitmap }, 0)
+    }
+
     /// Every pixel of the canvas.
     pub(crate) fn pixels(&self) -> &[u8] {
         &self.canvas.pixels[..self.canvas.area()]
@@ -281,7 +287,7 @@ impl<F: FnMut(u16)> Execution<'_, F> {
             }
             Op::Bcc | Op::Bcs | Op::Bne | Op::Beq | Op::Bpl | Op::Bmi | Op::Bvc | Op::Bvs => {
                 if op.condition().is_some_and(|(flag, wanted)| (status & flag != 0) == wanted) {
-                    return Jump::To(shape.travel(pc, direction, (bytes[1] as i8).into()));
+                    return Jump::To(shape.travel(pc, direction, instruction.offset()));
                 }
                 return Jump::None;
             }

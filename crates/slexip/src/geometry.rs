@@ -91,13 +91,28 @@ impl Shape {
     /// The pixel `moves` moves from `pixel`, the opposite way if `moves` is negative.
     #[inline(always)]
     pub(crate) fn travel(self, pixel: u16, direction: Direction, moves: i32) -> u16 {
-        let stride = [1, self.width as i32, -1, -(self.width as i32)][direction as usize];
-        let straight = i64::from(pixel) + i64::from(stride) * i64::from(moves);
+        let straight = i64::from(pixel) + i64::from(self.stride(direction)) * i64::from(moves);
         if (0..i64::from(self.size)).contains(&straight) {
             return straight as u16;
         }
         let direction = if moves < 0 { direction.opposite() } else { direction };
         (0..moves.abs()).fold(pixel, |pixel, _| self.next(pixel, direction))
+    }
+
+    /// The moves from one pixel to another, if they are in line without rolling over.
+    pub(crate) fn moves(self, from: u16, to: u16, direction: Direction) -> Option<i32> {
+        let (distance, stride) = (i32::from(to) - i32::from(from), self.stride(direction));
+        (distance % stride == 0 && u32::from(to) < self.size).then_some(distance / stride)
+    }
+
+    /// The offset of a branch from one pixel to another, if it reaches without rolling over.
+    pub(crate) fn offset(self, from: u16, to: u16, direction: Direction) -> Option<i8> {
+        self.moves(from, to, direction)?.try_into().ok()
+    }
+
+    #[inline(always)]
+    fn stride(self, direction: Direction) -> i32 {
+        [1, self.width as i32, -1, -(self.width as i32)][direction as usize]
     }
 }
 

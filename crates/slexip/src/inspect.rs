@@ -84,8 +84,9 @@ impl Inspect for Vm {
         let (shape, direction) = (self.processor.shape, self.processor.direction());
         let fetched = self.processor.fetch(pixel, direction);
         let op = fetched.opcode.op;
-        let target = shape.travel(pixel, direction, (fetched.bytes[1] as i8).into());
-        let text = disassemble::instruction(&fetched, target);
+        let target = shape.travel(pixel, direction, fetched.offset());
+        let name = |address| disassemble::address(address, &self.processor.pointers);
+        let text = disassemble::instruction(&fetched, &name(target), name);
         let next = shape.travel(pixel, direction, fetched.opcode.length() as i32);
         let flow = match op {
             Op::Jsr => Flow::Call,

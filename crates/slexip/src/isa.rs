@@ -40,6 +40,17 @@ impl Mode {
     pub(crate) const fn is_indexed(self) -> bool {
         matches!(self, Mode::DX | Mode::XI | Mode::IX)
     }
+
+    /// The mode as it is written.
+    pub(crate) fn notation(self, address: &str, index: &str) -> String {
+        match self {
+            Mode::D => address.to_owned(),
+            Mode::I => format!("({address})"),
+            Mode::DX => format!("{address}, {index}"),
+            Mode::XI => format!("({address}, {index})"),
+            Mode::IX => format!("({address}), {index}"),
+        }
+    }
 }
 
 /// What follows an opcode. `M` is the address that the mode applies to, and an indexed mode adds
@@ -180,6 +191,11 @@ const fn flag_bits(letters: &str) -> u8 {
 }
 
 impl Op {
+    /// Its opcode in `mode`, if it has that mode.
+    pub(crate) fn encode(self, mode: Mode) -> Option<u8> {
+        self.opcodes().iter().find(|(known, _)| *known == mode).map(|(_, byte)| *byte)
+    }
+
     /// The flag that a branch tests, and whether it branches when that is set.
     #[inline(always)]
     pub(crate) fn condition(self) -> Option<(u8, bool)> {
@@ -276,5 +292,27 @@ impl Fetched {
     #[inline(always)]
     pub(crate) fn index(&self) -> u16 {
         self.word(self.opcode.op.format().offsets().index)
+    }
+
+    /// Every address among its operands.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = u16> {
+        let Offsets { first, address, index } = self.opcode.op.format().offsets();
+        let offsets = [first, address, self.opcode.mode.is_indexed().then_some(index)];
+        offsets.into_iter().flatten().map(|offset| self.word(offset))
+    }
+
+    /// The moves to its target, if it is a branch.
+    #[inline(always)]
+    pub(crate) fn offset(&self) -> i32 {
+        (self.bytes[1] as i8).into()
+    }
+
+    /// The pixels that it has but makes no use of.
+    pub(crate) fn ignored(&self) -> &[u8] {
+        match self.opcode.op.format() {
+            Format::Copy => &self.bytes[1..2],
+            Format::Shift => &self.bytes[3..5],
+            _ => &[],
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The linear feedback shift register.
 
 /// The most shifts whose new bits all come from bits that `value` already has.
-const STRIDE: u32 = 11;
+pub(crate) const STRIDE: u32 = 11;
 
 /// `value` after up to [`STRIDE`] shifts.
 #[inline(always)]

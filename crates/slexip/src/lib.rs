@@ -1,16 +1,20 @@
 //! SLEXIP, Jed Savage's 6502-like processor whose memory is a GIF.
 
 mod alu;
+mod assemble;
 mod bitmap;
 mod calls;
 mod cycle;
 mod disassemble;
 mod geometry;
 mod gif_file;
+mod import;
 mod inspect;
 mod isa;
 mod lfsr;
+mod lint;
 mod machine;
+mod palette;
 mod program;
 mod registers;
 mod toolchain;

@@ -1,15 +1,19 @@
 //! An image that is ready to run.
 
 use std::borrow::Cow;
+use std::sync::OnceLock;
 
 use quintet_core::{
-    Diagnostic, Diagnostics, Limit, LoadError, Loader, Machine, Program, Settings, SourceMap,
+    Diagnostic, Diagnostics, Limit, LoadError, Loader, Machine, Program, Settings, Source,
+    SourceMap,
 };
 
-use crate::Vm;
+use crate::assemble::{Assembly, assemble};
 use crate::bitmap::{self, Bitmap};
 use crate::geometry::{ADDRESSES, FEWEST_PIXELS, area};
 use crate::gif_file::{self, Gif, GifError};
+use crate::import::PNG_SIGNATURE;
+use crate::{Vm, disassemble, lint};
 
 /// A SLEXIP program: a canvas of indices, and their colours.
 #[derive(Clone, Debug)]
@@ -18,11 +22,19 @@ pub struct Image {
     bitmap: Bitmap,
     /// A large GIF stays compressed, so that a run holds its canvas once and not twice.
     packed: Option<Gif>,
-    source_map: SourceMap,
+    /// That of a GIF is made when it is first asked for.
+    source_map: OnceLock<SourceMap>,
     warnings: Diagnostics,
 }
 
 impl Image {
+    /// Assembles source text. `loader` finds the picture that `.image` names.
+    pub fn assemble(source: &Source, loader: &Loader<'_>) -> Result<Image, LoadError> {
+        let Assembly { bitmap, source_map, diagnostics } = assemble(source, loader)?;
+        let warnings = diagnostics.into_result()?;
+        Ok(Image { bitmap, packed: None, source_map: source_map.into(), warnings })
+    }
+
     /// Loads the bytes of a GIF file.
     pub fn load(bytes: &[u8], loader: &Loader<'_>) -> Result<Image, LoadError> {
         let gif = Gif::read(bytes).map_err(|error| unreadable(error, bytes))?;
@@ -40,13 +52,9 @@ impl Image {
         let mut pixels = vec![gif.background; area.min(ADDRESSES)];
         gif.paint(&mut pixels).map_err(|error| unreadable(error, bytes))?;
         let bitmap = Bitmap { width, height, pixels, palette };
+        let warnings = lint::loaded_image(&bitmap, gif.colours);
         let packed = (area > ADDRESSES).then_some(gif);
-        Ok(Image {
-            bitmap,
-            packed,
-            source_map: SourceMap::default(),
-            warnings: Diagnostics::default(),
-        })
+        Ok(Image { bitmap, packed, source_map: OnceLock::new(), warnings })
     }
 
     /// The whole canvas, unless it has more than `max_pixels`.
@@ -67,8 +75,9 @@ impl Image {
 
 fn unreadable(error: GifError, bytes: &[u8]) -> Diagnostic {
     let diagnostic = Diagnostic::error(error.to_string());
-    if bytes.starts_with(b"\x89PNG") {
-        return diagnostic.with_help("it is a PNG; `.image` makes a program of an indexed one");
+    if bytes.starts_with(PNG_SIGNATURE) {
+        return diagnostic
+            .with_help("it is a PNG; a source with `.bare` and `.image` runs an indexed one");
     }
     diagnostic
 }
@@ -83,11 +92,12 @@ impl Program for Image {
     }
 
     fn disassemble(&self) -> Option<String> {
-        None
+        disassemble::disassemble(&*self.whole().ok()?)
     }
 
     fn source_map(&self) -> &SourceMap {
-        &self.source_map
+        self.source_map
+            .get_or_init(|| SourceMap::new(Vec::new(), disassemble::labels(&self.bitmap)))
     }
 
     fn warnings(&self) -> &Diagnostics {

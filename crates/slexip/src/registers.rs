@@ -2,7 +2,10 @@
 
 use std::ops::Index;
 
-use crate::geometry::Shape;
+use crate::geometry::{FEWEST_PIXELS, Shape};
+
+/// The first address after the pointers and the registers, as the assembler lays them out.
+pub(crate) const USUAL_END: u16 = 34;
 
 /// A register. They come in the order of their pointers, which fill the first 18 pixels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +34,12 @@ impl Register {
     /// Its length in pixels.
     pub(crate) fn length(self) -> u16 {
         [3, 2, 1, 1, 2, 2, 1, 2, 2][self as usize]
+    }
+
+    /// Where the assembler puts it: the registers follow the pointers, in the same order.
+    pub(crate) fn usual_address(self) -> u16 {
+        let before = Register::ALL[..self as usize].iter().map(|register| register.length());
+        FEWEST_PIXELS as u16 + before.sum::<u16>()
     }
 }
 

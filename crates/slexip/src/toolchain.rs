@@ -18,8 +18,12 @@ impl Toolchain for Slexip {
         &INFO
     }
 
-    fn assemble(&self, _: &Source, _: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
-        Err(quintet_core::Diagnostic::error("the assembler is not built yet").into())
+    fn assemble(
+        &self,
+        source: &Source,
+        loader: &Loader<'_>,
+    ) -> Result<Box<dyn Program>, LoadError> {
+        Ok(Box::new(Image::assemble(source, loader)?))
     }
 
     fn load(&self, bytes: &[u8], loader: &Loader<'_>) -> Result<Box<dyn Program>, LoadError> {
