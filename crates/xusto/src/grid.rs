@@ -66,7 +66,7 @@ impl Grid {
     /// The index of any cell, if it is stored.
     #[inline(always)]
     pub(crate) fn find(&self, x: i64, y: i64) -> Option<usize> {
-        within(x, y, self.stored).map(|at| self.index(at))
+        find(x, y, self.stored)
     }
 
     /// The value of any cell, if it is within reach.
@@ -96,6 +96,12 @@ impl Grid {
 #[inline(always)]
 pub(crate) fn within(x: i64, y: i64, size: Size) -> Option<[u32; 2]> {
     ((x as u64) < size[0].into() && (y as u64) < size[1].into()).then_some([x as u32, y as u32])
+}
+
+/// The index of `[x, y]` among cells that fill a rectangle of `size`, if it lies within.
+#[inline(always)]
+pub(crate) fn find(x: i64, y: i64, size: Size) -> Option<usize> {
+    within(x, y, size).map(|_| y as usize * size[0] as usize + x as usize)
 }
 
 fn extend_with_blanks(cells: &mut Vec<i64>, [columns, rows]: Size) -> Result<(), Limit> {

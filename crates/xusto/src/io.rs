@@ -15,6 +15,51 @@ pub(crate) const ITEMS_BETWEEN_POLLS: usize = 1 << 16;
 /// What `s` and `i` push at the end of input.
 const END_OF_INPUT: i64 = -1;
 
+/// A call of the host that a path can hold. Compiled code passes it as a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub(crate) enum Request {
+    PrintNumber,
+    PrintByte,
+    Ouch,
+    ReadByte,
+    Moon,
+    Toss,
+}
+
+impl From<Format> for Request {
+    fn from(format: Format) -> Request {
+        match format {
+            Format::Number => Request::PrintNumber,
+            Format::Byte => Request::PrintByte,
+        }
+    }
+}
+
+impl Request {
+    /// Gives the answer, or 0 if there is none.
+    #[inline]
+    pub(crate) fn serve(
+        self,
+        host: &mut dyn Host,
+        input: &mut Input,
+        value: i64,
+    ) -> Result<i64, Interrupt> {
+        match self {
+            Request::PrintNumber => print(host, Format::Number, value).map(|()| 0),
+            Request::PrintByte => print(host, Format::Byte, value).map(|()| 0),
+            Request::Ouch => ouch(host).map(|()| 0),
+            Request::ReadByte => input.read_byte(host),
+            Request::Moon => Ok(moon(host)),
+            Request::Toss => Ok(toss(host)),
+        }
+    }
+}
+
+pub(crate) fn ouch(host: &mut dyn Host) -> Result<(), Interrupt> {
+    host.write(b"\nOuch!\x07\n")
+}
+
 #[inline]
 pub(crate) fn print(host: &mut dyn Host, format: Format, value: i64) -> Result<(), Interrupt> {
     match format {

@@ -14,17 +14,23 @@
 //! ```
 
 mod assemble;
+mod engines;
 mod grid;
 mod inspect;
+mod interp;
 mod io;
 mod isa;
 mod machine;
+#[cfg_attr(not(feature = "jit"), path = "native/absent.rs")]
+mod native;
+mod paths;
 mod pointer;
 mod program;
 mod stack;
 mod step;
 mod toolchain;
 mod verbose;
+mod watch;
 
 pub use machine::Vm;
 pub use program::Playfield;

@@ -1,22 +1,30 @@
 //! A running program.
 
-use quintet_core::{Field, Grid, Host, Limit, Machine, Picture, Settings, State, Stop};
+use std::fmt;
+
+use quintet_core::{
+    EngineStats, Field, Grid, Host, Limit, Machine, Picture, Place, Settings, State, Stop, Traps,
+};
 
 use crate::Playfield;
+use crate::engines::Engines;
 use crate::isa::flag;
+use crate::stack::FRAME;
 use crate::step::{Core, Ending};
+use crate::watch::Watch;
 
 /// A Xusto machine.
-#[derive(Clone, Debug)]
 pub struct Vm {
     pub(crate) core: Core,
+    engines: Engines,
     ended: Option<Stop>,
 }
 
 impl Vm {
     /// A machine about to run `playfield`. Fails if its cells do not fit the memory limit.
     pub fn new(playfield: &Playfield, settings: &Settings) -> Result<Vm, Limit> {
-        Ok(Vm { core: Core::new(playfield, settings.max_memory)?, ended: None })
+        let core = Core::new(playfield, settings.max_memory)?;
+        Ok(Vm { core, engines: Engines::new(settings.engine, 0), ended: None })
     }
 
     /// The stack, bottom first.
@@ -42,29 +50,58 @@ impl Vm {
         ending.map_or(Ok(()), Err)
     }
 
-    fn advance(&mut self, host: &mut dyn Host, budget: u64) -> Result<(), Ending> {
-        if self.core.steps == 0 {
-            self.begin(host, budget)?;
+    /// Has `advance` take up to `budget` steps, unless the run is over.
+    fn run_with(
+        &mut self,
+        host: &mut dyn Host,
+        budget: u64,
+        advance: impl FnOnce(&mut Engines, &mut Core, &mut dyn Host) -> Result<(), Ending>,
+    ) -> Stop {
+        if self.ended.is_none() {
+            let begun = if self.core.steps == 0 { self.begin(host, budget) } else { Ok(()) };
+            let outcome = begun.and_then(|()| advance(&mut self.engines, &mut self.core, host));
+            self.ended = outcome.err().map(|ending| self.core.end(ending, host));
         }
-        for _ in 0..budget {
-            if self.core.is_debugging() {
-                self.core.step_aloud(host, &mut ())?;
-            } else {
-                self.core.step(host, &mut ())?;
-            }
-        }
-        Ok(())
+        self.ended.clone().unwrap_or(Stop::Paused)
+    }
+}
+
+/// A copy traces and compiles for itself.
+impl Clone for Vm {
+    fn clone(&self) -> Vm {
+        let engines = Engines::new(self.engines.engine(), self.core.steps);
+        Vm { core: self.core.clone(), engines, ended: self.ended.clone() }
+    }
+}
+
+impl fmt::Debug for Vm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Core { pointer, steps, .. } = &self.core;
+        f.debug_struct("Vm").field("pointer", pointer).field("steps", steps).finish_non_exhaustive()
     }
 }
 
 impl Machine for Vm {
     fn run(&mut self, host: &mut dyn Host, budget: u64) -> Stop {
-        if self.ended.is_none()
-            && let Err(ending) = self.advance(host, budget)
-        {
-            self.ended = Some(self.core.end(ending, host));
-        }
-        self.ended.clone().unwrap_or(Stop::Paused)
+        self.run_until(host, budget, &Traps::default())
+    }
+
+    fn run_until(&mut self, host: &mut dyn Host, budget: u64, traps: &Traps) -> Stop {
+        let watch = Watch::new(traps);
+        self.run_with(host, budget, |engines, core, host| engines.run(core, host, budget, &watch))
+    }
+
+    fn run_traced(&mut self, host: &mut dyn Host, budget: u64, trail: &mut Vec<Place>) -> Stop {
+        self.run_with(host, budget, |engines, core, host| {
+            (0..budget).try_for_each(|_| {
+                trail.push(core.pointer.place());
+                engines.step(core, host).map(drop)
+            })
+        })
+    }
+
+    fn engine_stats(&self) -> EngineStats {
+        self.engines.stats()
     }
 
     fn steps(&self) -> u64 {
@@ -88,7 +125,7 @@ impl Machine for Vm {
 
     fn snapshot_size(&self) -> u64 {
         let Core { grid, stack, input, .. } = &self.core;
-        let fixed = size_of::<Vm>() + size_of::<[i64; crate::stack::FRAME]>();
+        let fixed = size_of::<Vm>() + size_of::<[i64; FRAME]>();
         (fixed + size_of_val(&grid.cells[..])) as u64 + stack.bytes() + input.bytes
     }
 

@@ -41,20 +41,18 @@ impl Pointer {
         })
     }
 
-    /// Carries out `op` if it concerns the pointer alone, and says whether it did.
+    /// Carries out `op` if it concerns the pointer alone.
     #[inline(always)]
-    pub(crate) fn obey(&mut self, op: Op, size: Size) -> bool {
+    pub(crate) fn obey(&mut self, op: Op, size: Size) {
         match op {
-            Op::Blank => {}
             Op::Face(heading) => self.vector = heading.vector(),
             Op::Bounce => self.vector = self.vector.map(i8::wrapping_neg),
             Op::Skip => self.advance(size),
             Op::SetPortal => self.portal = self.at,
             Op::UsePortal => self.at = self.portal,
             Op::Quote => self.quoting = !self.quoting,
-            _ => return false,
+            _ => {}
         }
-        true
     }
 }
 

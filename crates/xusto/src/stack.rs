@@ -75,9 +75,20 @@ impl Stack {
         Ok(())
     }
 
+    /// Makes room for `count` more values, and says whether the limit allowed it.
+    #[inline]
+    pub(crate) fn make_room(&mut self, count: usize) -> bool {
+        while self.depth + count > self.room {
+            if self.grow().is_err() {
+                return false;
+            }
+        }
+        true
+    }
+
     /// Makes more room, if the limit allows any.
     #[cold]
-    pub(crate) fn grow(&mut self) -> Result<(), Limit> {
+    fn grow(&mut self) -> Result<(), Limit> {
         let room = self.limit.min(self.room + self.room.clamp(FRAME, LARGEST_GROWTH));
         if room == self.room {
             return Err(Limit::Memory);

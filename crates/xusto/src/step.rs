@@ -65,11 +65,6 @@ pub(crate) trait Observer {
     fn moved(&mut self);
 }
 
-impl Observer for () {
-    fn written(&mut self, _: usize) {}
-    fn moved(&mut self) {}
-}
-
 impl Core {
     pub(crate) fn new(playfield: &Playfield, max_memory: u64) -> Result<Core, Limit> {
         let start = playfield.start;
@@ -143,7 +138,7 @@ impl Core {
             | Op::Skip
             | Op::SetPortal
             | Op::UsePortal
-            | Op::Quote => _ = pointer.obey(op, grid.size),
+            | Op::Quote => pointer.obey(op, grid.size),
             Op::Digit(digit) => stack.push(digit.into())?,
             Op::Binary(operator) => {
                 let (b, a) = (stack.pop(), stack.pop());
@@ -187,7 +182,7 @@ impl Core {
             }
             Op::Show(format) => io::print(host, format, stack.peek(0))?,
             Op::PrintString => io::print_string(host, stack)?,
-            Op::Ouch => host.write(b"\nOuch!\x07\n")?,
+            Op::Ouch => io::ouch(host)?,
             Op::ReadByte => stack.push(self.input.read_byte(host)?)?,
             Op::ReadNumber => self.read_number(host)?,
             Op::Moon => stack.push(io::moon(host))?,
@@ -249,6 +244,11 @@ impl Core {
     pub(crate) fn is_reported(&self, at: [u32; 2]) -> bool {
         let (word, bit) = self.reported_bit(at);
         self.reported.get(word).is_some_and(|word| word & bit != 0)
+    }
+
+    /// Whether a step in this cell may report an unknown instruction.
+    pub(crate) fn has_news_at(&self, at: [u32; 2]) -> bool {
+        Op::decode(self.grid.cells[self.grid.index(at)]) == Op::Unknown && !self.is_reported(at)
     }
 
     #[inline(never)]

@@ -1,0 +1,352 @@
+//! The paths traced so far, and what keeps them true while the program rewrites itself.
+//!
+//! A path assumes the value of each cell it runs through, unless that cell is volatile. Three
+//! rules keep the assumptions good:
+//!
+//! - A write by the plain stepper drops the paths that assume the cell.
+//! - A path that writes a cell at a constant address makes it volatile when it is traced.
+//! - A path that computes an address checks the cell's mark, and leaves an assumed one to the
+//!   plain stepper.
+
+mod fold;
+pub(crate) mod ir;
+pub(crate) mod marks;
+mod trace;
+
+use std::sync::Arc;
+
+use quintet_core::Interrupt;
+use rustc_hash::FxHashMap;
+
+use self::ir::{End, Inst, Subject, Trace};
+use self::marks::Marks;
+use self::trace::Traced;
+use crate::interp::Routine;
+use crate::pointer::Pointer;
+use crate::step::{Core, Observer};
+use crate::watch::Watch;
+
+/// An index into [`Paths::all`]. It keeps its meaning until the paths are cleared.
+pub(crate) type PathId = usize;
+
+/// At about this many bytes of paths, they are all cleared.
+const MOST_BYTES: usize = 8 << 20;
+
+/// The values that a switch tells apart. The plain stepper takes any others.
+const MOST_CASES: usize = 32;
+
+/// Tracing is paid for with steps already run, at prices a few times its real cost in plain steps.
+/// So a program that never runs a path twice is still not much slower than on the plain stepper.
+const PRICE_OF_A_PATH: i64 = 2000;
+const PRICE_OF_A_STEP: i64 = 24;
+const MOST_CREDIT: i64 = 200_000;
+
+/// Where a path starts, and what it may take for granted there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Key {
+    pub(crate) pointer: Pointer,
+    /// The value that a switch found.
+    given: Option<(Subject, i64)>,
+    /// The exact depth of a stack that is too shallow for the general path.
+    depth: Option<u8>,
+}
+
+impl From<Pointer> for Key {
+    fn from(pointer: Pointer) -> Key {
+        Key { pointer, given: None, depth: None }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Path {
+    pub(crate) key: Key,
+    /// `None` if it is not traced, or only the plain stepper can take its first step.
+    pub(crate) body: Option<Body>,
+    /// The cells that it assumes.
+    assumed: Box<[u32]>,
+    is_traced: bool,
+    /// Whether compiled code can be entered here.
+    pub(crate) is_entry: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Body {
+    pub(crate) trace: Arc<Trace>,
+    pub(crate) routine: Routine,
+    /// Where a branch goes if its test fails and if it holds. A jump has its target in both.
+    pub(crate) next: [PathId; 2],
+    /// The results of the last 64 tests, the latest in the low bit.
+    pub(crate) history: u64,
+    /// Where a switch goes, for each value that it has met.
+    pub(crate) cases: Cases,
+    /// The paths that stand in for this one, for each depth too shallow for it that it has met.
+    pub(crate) shallow: Cases,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Cases(pub(crate) Vec<(i64, PathId)>);
+
+impl Cases {
+    #[inline]
+    pub(crate) fn find(&self, value: i64) -> Option<PathId> {
+        self.0.iter().find(|(case, _)| *case == value).map(|&(_, path)| path)
+    }
+}
+
+/// Why a fast engine gave the machine back. It has brought the stack and the steps up to date.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Exit {
+    /// It came to this path, and did not run it.
+    Before(PathId),
+    /// It ran this path, whose switch at this pointer has no case for the value it found.
+    NoCase(PathId, Pointer),
+    /// It went back to a checkpoint, from which the plain stepper must go on.
+    Checkpoint(Pointer),
+}
+
+/// Changes whenever what was traced may no longer hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Revision {
+    pub(crate) clearings: u64,
+    drops: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Paths {
+    pub(crate) all: Vec<Path>,
+    by_key: FxHashMap<Key, PathId>,
+    pub(crate) marks: Marks,
+    /// No path takes a step that could spring this.
+    watch: Watch,
+    pub(crate) revision: Revision,
+    bytes: usize,
+    credit: i64,
+    /// The step up to which credit has been given.
+    credited: u64,
+}
+
+impl Paths {
+    pub(crate) fn new(steps: u64) -> Paths {
+        Paths {
+            all: Vec::new(),
+            by_key: FxHashMap::default(),
+            marks: Marks::default(),
+            watch: Watch::default(),
+            revision: Revision::default(),
+            bytes: 0,
+            credit: MOST_CREDIT,
+            credited: steps,
+        }
+    }
+
+    /// The path from where the pointer stands, if there is one or tracing one can be afforded.
+    /// This may clear the paths, so no earlier id may be used after it.
+    pub(crate) fn enter(&mut self, core: &Core, watch: &Watch) -> Option<PathId> {
+        if self.is_full() || self.watch != *watch {
+            self.clear();
+            self.watch = watch.clone();
+        }
+        let key = core.pointer.into();
+        if let Some(&id) = self.by_key.get(&key) {
+            return Some(id);
+        }
+        if !self.can_afford(core) {
+            return None;
+        }
+        if self.all.is_empty() {
+            self.marks = Marks::new(core.grid.cells.len())?;
+            self.credit -= (core.grid.cells.len() / 8) as i64;
+            watch.stored_cells(&core.grid).for_each(|index| self.marks.watch(index));
+        }
+        Some(self.intern(key))
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.bytes > MOST_BYTES
+    }
+
+    fn can_afford(&mut self, core: &Core) -> bool {
+        let earned = core.steps - std::mem::replace(&mut self.credited, core.steps);
+        self.credit = self.credit.saturating_add_unsigned(earned).min(MOST_CREDIT);
+        self.credit > 0 && !self.is_full()
+    }
+
+    fn clear(&mut self) {
+        self.all.clear();
+        self.by_key.clear();
+        self.marks = Marks::default();
+        self.bytes = 0;
+        self.revision.clearings += 1;
+    }
+
+    fn starts_at(&self, pointer: Pointer) -> bool {
+        self.by_key.contains_key(&pointer.into())
+    }
+
+    fn intern(&mut self, key: Key) -> PathId {
+        if let Some(&id) = self.by_key.get(&key) {
+            return id;
+        }
+        self.by_key.insert(key, self.all.len());
+        self.add(key)
+    }
+
+    fn add(&mut self, key: Key) -> PathId {
+        self.bytes += size_of::<Path>() + size_of::<(Key, PathId)>();
+        let assumed = Box::default();
+        self.all.push(Path { key, body: None, assumed, is_traced: false, is_entry: false });
+        self.all.len() - 1
+    }
+
+    /// Traces `id` if need be, and gives the path that runs in its place on the stack as it is
+    /// now. Gives `None` if tracing cannot be afforded.
+    pub(crate) fn prepare(&mut self, id: PathId, core: &Core) -> Option<PathId> {
+        if !self.all[id].is_traced {
+            self.can_afford(core).then(|| self.trace(id, core, None))?;
+        }
+        let (path, depth) = (&self.all[id], core.stack.depth);
+        let Some(body) = path.body.as_ref().filter(|body| depth < body.trace.stack.pops) else {
+            return Some(id);
+        };
+        let key = Key { depth: Some(depth as u8), ..path.key };
+        let known = body.shallow.find(depth as i64);
+        let stand_in =
+            known.unwrap_or_else(|| self.link(id, key, depth as i64, |b| &mut b.shallow));
+        self.prepare(stand_in, core)
+    }
+
+    /// Gives the switch that ends `id` a case for its subject's present value, unless it has too
+    /// many.
+    pub(crate) fn add_case(&mut self, id: PathId, core: &Core) -> Option<PathId> {
+        let body = self.all[id].body.as_ref().filter(|body| body.cases.0.len() < MOST_CASES)?;
+        let End::Switch(subject, _, pointer) = body.trace.end else { return None };
+        let value = match subject {
+            Subject::Cell => core.grid.cells[core.grid.index(pointer.at)],
+            Subject::Top => core.stack.peek(0),
+        };
+        let key = Key { given: Some((subject, value)), ..pointer.into() };
+        Some(self.link(id, key, value, |body| &mut body.cases))
+    }
+
+    /// Puts the pointer where a fast engine left off. If the host ended the run, that was in the
+    /// step after a checkpoint.
+    #[inline]
+    pub(crate) fn settle(
+        &self,
+        core: &mut Core,
+        exit: Exit,
+        interrupt: Option<Interrupt>,
+    ) -> Result<Exit, Interrupt> {
+        core.pointer = match exit {
+            Exit::Before(id) => self.all[id].key.pointer,
+            Exit::NoCase(_, pointer) | Exit::Checkpoint(pointer) => pointer,
+        };
+        core.steps += u64::from(interrupt.is_some());
+        interrupt.map_or(Ok(exit), Err)
+    }
+
+    fn link(
+        &mut self,
+        from: PathId,
+        to: Key,
+        case: i64,
+        of: fn(&mut Body) -> &mut Cases,
+    ) -> PathId {
+        let to = self.intern(to);
+        if let Some(body) = &mut self.all[from].body {
+            of(body).0.push((case, to));
+        }
+        to
+    }
+
+    fn trace(&mut self, id: PathId, core: &Core, until: Option<Pointer>) {
+        let Traced { trace, assumed, trail } = self.trace_soundly(self.all[id].key, core, until);
+        let stop = trail.is_empty().then_some(self.all[id].key.pointer.at);
+        assumed.iter().for_each(|&index| self.marks.assume(index as usize));
+        self.bytes += size_of_val(&assumed[..]) + trace.as_ref().map_or(0, bytes_of);
+        let body = trace.map(|trace| self.embody(trace));
+        // An unknown instruction can be traced as soon as the plain stepper has reported it.
+        let is_traced = body.is_some() || !stop.is_some_and(|at| core.has_news_at(at));
+        self.all[id] = Path { body, assumed: assumed.into(), is_traced, ..self.all[id] };
+    }
+
+    /// Traces again for as long as the path turns out to write a cell that it assumed.
+    fn trace_soundly(&mut self, key: Key, core: &Core, until: Option<Pointer>) -> Traced {
+        loop {
+            let traced = trace::trace(self, core, key, until);
+            self.credit -= PRICE_OF_A_PATH + PRICE_OF_A_STEP * traced.trail.len() as i64;
+            for inst in traced.trace.iter().flat_map(|trace| &trace.insts) {
+                if let &Inst::Store(index, _) = inst {
+                    self.written(index as usize);
+                    self.marks.make_volatile(index as usize);
+                }
+            }
+            if !traced.assumed.iter().any(|&index| self.marks.is_volatile(index as usize)) {
+                return traced;
+            }
+        }
+    }
+
+    fn embody(&mut self, trace: Trace) -> Body {
+        let next = match trace.end {
+            End::Jump(to) => [self.intern(to.into()); 2],
+            End::Branch(_, ways) => ways.map(|way| self.intern(way.into())),
+            End::Switch(..) => [PathId::MAX; 2],
+        };
+        let (routine, cases, shallow) = (Routine::new(&trace), Cases::default(), Cases::default());
+        // Until a branch has run, it is taken to be hard to predict.
+        Body { trace: Arc::new(trace), routine, next, history: 0x5555 << 48, cases, shallow }
+    }
+
+    #[cold]
+    fn drop_paths_through(&mut self, index: usize) {
+        for path in self.all.iter_mut().filter(|path| path.assumed.contains(&(index as u32))) {
+            *path = Path { body: None, assumed: Box::default(), is_traced: false, ..*path };
+        }
+        self.credit -= (self.bytes / 32) as i64;
+        self.marks.count_change(index);
+        self.revision.drops += 1;
+    }
+}
+
+/// What only the compiler asks for: paths that have not run yet.
+#[cfg(feature = "jit")]
+impl Paths {
+    pub(crate) fn trace_ahead(&mut self, id: PathId, core: &Core) {
+        if !self.all[id].is_traced && !self.is_full() {
+            self.trace(id, core, None);
+        }
+    }
+
+    /// If the two `ways` meet before either branches, a new path along each to where they do.
+    pub(crate) fn trace_arms(&mut self, ways: [Pointer; 2], core: &Core) -> Option<[PathId; 2]> {
+        const LONGEST_ARM: usize = 256;
+        let [first, second] = ways.map(|way| trace::trace(self, core, way.into(), None).trail);
+        let second = &second[..second.len().min(LONGEST_ARM)];
+        let meeting = first.into_iter().take(LONGEST_ARM).find(|at| second.contains(at))?;
+        Some(ways.map(|way| {
+            let arm = self.add(way.into());
+            self.trace(arm, core, Some(meeting));
+            arm
+        }))
+    }
+}
+
+impl Observer for Paths {
+    #[inline]
+    fn written(&mut self, index: usize) {
+        if self.marks.is_assumed(index) {
+            self.drop_paths_through(index);
+        }
+    }
+
+    fn moved(&mut self) {
+        self.clear();
+    }
+}
+
+/// Roughly what a trace and its routine take.
+fn bytes_of(trace: &Trace) -> usize {
+    let kept: usize = trace.checkpoints.iter().map(|kept| 4 + kept.stack.pushes.len()).sum();
+    size_of::<Trace>() + 128 * trace.insts.len() + 32 * (kept + trace.stack.pushes.len())
+}
