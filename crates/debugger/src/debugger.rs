@@ -31,6 +31,9 @@ pub struct Options {
     pub max_steps: Option<u64>,
     /// The bytes that copies of the machine may take. The default is 256 MiB.
     pub history: u64,
+    /// Copies the machine at every chance, so that short tests meet what long runs do.
+    #[doc(hidden)]
+    pub stress: bool,
 }
 
 impl Default for Options {
@@ -41,6 +44,7 @@ impl Default for Options {
             keys: KeyScript::default(),
             max_steps: None,
             history: 256 << 20,
+            stress: false,
         }
     }
 }

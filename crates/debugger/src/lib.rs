@@ -30,6 +30,8 @@ mod points;
 mod profile;
 mod screen;
 mod show;
+#[cfg(test)]
+mod tests;
 mod timeline;
 #[cfg(test)]
 mod toy;

@@ -102,7 +102,9 @@ impl Toy {
             "read" => self.mix(host.read()?.map_or(-1, i64::from)),
             "random" => self.mix(host.random() as i64),
             "now" => self.mix(host.now()),
-            "keys" => self.mix(i64::from(host.keys().last) + 256 * i64::from(host.keys().modifiers)),
+            "keys" => {
+                self.mix(i64::from(host.keys().last) + 256 * i64::from(host.keys().modifiers))
+            }
             "sleep" => host.sleep(Duration::from_millis(operand as u64))?,
             "work" => {
                 for _ in 0..operand {

@@ -30,13 +30,14 @@ const SPEEDS: [u64; 10] = [2, 5, 10, 30, 100, 1000, 10_000, 100_000, 1_000_000, 
 const JUMPS: u64 = 20;
 
 const KEY_HELP: &str = "\
-s  step             n  step over a call    c  run          Home  go to the start
-a  step back        f  finish this call    r  run back     End   go to the furthest step
-Space  play, pause  + -  faster, slower    g  go to a step [ ]   jump back, forward
-arrows, PgUp, PgDn  move the cursor        Esc  back to the next instruction
-b  set or clear a breakpoint there         u  run to the cursor
-w  watch    p  print    m  show memory     Tab  source or disassembly
-:  type one of these commands              Enter  repeat the last
+s  step            c  run             Space  play, or pause
+a  step back       r  run back        + -    play faster, slower
+n  step over call  u  run to cursor   [ ]    jump back, forward
+f  finish call     g  go to a step    Home   go to the start
+b  set or clear a breakpoint          End    go to the furthest step
+w  watch           p  print           Tab    source or disassembly
+m  show memory     q  quit            Arrows move the cursor; Esc drops it
+:  type a command, as below           Enter  repeat the last one
 ";
 
 pub(super) struct App<'a> {

@@ -101,13 +101,11 @@ impl App<'_> {
             _ if has_picture => area.width * 9 / 20,
             _ => (area.width * 17 / 40).min(76),
         };
-        let [mut left, right] = Layout::horizontal([Fill(1), Length(side)]).areas(area);
-        let divider = Block::new().borders(Borders::LEFT).border_style(self.theme.faint);
-        let inside = divider.inner(right);
-        divider.render(right, buffer);
-
+        let columns = [Fill(1), Length(1), Length(side.saturating_sub(1))];
+        let [mut left, divider, right] = Layout::horizontal(columns).areas(area);
         if self.console.has_output() || !has_picture {
-            self.draw_output(cut_bottom(&mut left, area.height * 3 / 10), buffer);
+            let rows = if self.console.has_output() { area.height * 3 / 10 } else { 2 };
+            self.draw_output(cut_bottom(&mut left, rows), buffer);
         }
         if has_picture && has_memory {
             self.draw_memory(cut_bottom(&mut left, area.height / 4), buffer);
@@ -115,12 +113,13 @@ impl App<'_> {
         let code = pane(&self.code.title(&self.debugger), &self.theme, left, buffer);
         self.code.draw(&self.debugger, &self.theme, code, buffer);
 
-        let below = self.draw_state(inside, !has_picture && !has_memory, buffer);
+        let below = self.draw_state(right, !has_picture && !has_memory, buffer);
         if has_picture {
             self.draw_picture(below, buffer);
         } else if has_memory {
             self.draw_memory(below, buffer);
         }
+        draw_divider(divider, &self.theme, buffer);
     }
 
     /// Gives the rest of `area`, unless `is_tall` lets it take all.
@@ -239,13 +238,22 @@ fn pane(title: &str, theme: &Theme, area: Rect, buffer: &mut Buffer) -> Rect {
     let block = block.title(Line::from(vec![Span::raw("─"), title]));
     let inside = block.inner(area);
     block.render(area, buffer);
-    // Where the rule meets the divider, they join.
-    if let Some(cell) =
-        buffer.cell_mut((area.x.wrapping_sub(1), area.y)).filter(|_| !area.is_empty())
-    {
-        cell.set_char('├');
-    }
     inside.intersection(area)
+}
+
+/// Draws a line down `area`, which joins the rules that meet it.
+fn draw_divider(area: Rect, theme: &Theme, buffer: &mut Buffer) {
+    for at in area.positions() {
+        let is_rule = |x: u16| buffer.cell((x, at.y)).is_some_and(|cell| cell.symbol() == "─");
+        let joint = match (is_rule(at.x.wrapping_sub(1)), is_rule(at.x + 1)) {
+            _ if at.y == area.y => '┬',
+            (true, true) => '┼',
+            (true, false) => '┤',
+            (false, true) => '├',
+            (false, false) => '│',
+        };
+        buffer[at].set_char(joint).set_style(theme.faint);
+    }
 }
 
 /// Takes `rows` from the bottom of `area`, and gives them.

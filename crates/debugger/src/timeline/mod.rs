@@ -45,6 +45,7 @@ pub(crate) struct Timeline {
     since_checkpoint: Duration,
     /// What the last checkpoint took to lay.
     copy_time: Duration,
+    stress: bool,
 }
 
 impl Timeline {
@@ -74,6 +75,7 @@ impl Timeline {
             budget: 1,
             since_checkpoint: Duration::ZERO,
             copy_time: Duration::ZERO,
+            stress: options.stress,
         };
         timeline.note(stop);
         timeline
@@ -216,9 +218,10 @@ impl Timeline {
             self.budget = (self.budget * 2).min(MAX_BUDGET);
         }
         self.since_checkpoint += time;
+        let interval = MIN_INTERVAL.max(self.copy_time * RUNNING_PER_COPY);
         if self.checkpoint_before(self.step()) > start {
             self.since_checkpoint = time;
-        } else if self.since_checkpoint >= MIN_INTERVAL.max(self.copy_time * RUNNING_PER_COPY) {
+        } else if self.since_checkpoint >= interval || self.stress {
             self.lay_checkpoint();
         }
     }
