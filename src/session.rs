@@ -51,7 +51,7 @@ enum EngineName {
 pub(crate) struct SessionArgs {
     /// Write the final state as JSON, however the run ended
     #[arg(long, value_name = "FILE")]
-    state: Option<PathBuf>,
+    pub(crate) state: Option<PathBuf>,
 
     /// Show steps, time and engine on standard error
     #[arg(long)]

@@ -33,6 +33,11 @@ impl Alarm {
         Alarm { signalled, deadline }
     }
 
+    /// Does what Ctrl-C does.
+    pub(crate) fn ring(&self) {
+        self.signalled.store(true, Ordering::Relaxed);
+    }
+
     pub(crate) fn check(&self) -> Result<(), Interrupt> {
         if self.signalled.load(Ordering::Relaxed) {
             Err(Interrupt::Cancelled)

@@ -27,6 +27,10 @@ impl Input {
         self.unread.len() == 0 && !self.has_ended
     }
 
+    pub(super) fn unread(&self) -> &[u8] {
+        self.unread.as_slice()
+    }
+
     pub(super) fn take(&mut self) -> Option<u8> {
         self.unread.next()
     }

@@ -1,7 +1,10 @@
 //! The real world, as a machine's host.
 
 mod alarm;
+mod held;
 mod input;
+mod keys;
+mod progress;
 mod sink;
 
 use std::hash::{BuildHasher, RandomState};
@@ -12,11 +15,14 @@ use std::time::{Duration, Instant, SystemTime};
 use quintet_core::{Diagnostic, Host, Interrupt, Place, Random};
 
 pub(crate) use self::alarm::{Alarm, Watchdog};
+use self::held::Held;
 use self::input::Input;
+pub(crate) use self::keys::read_keys;
+use self::progress::Progress;
 use self::sink::{Sink, Stream};
 use crate::failure::Failure;
 use crate::load::Loaded;
-use crate::report;
+use crate::{report, units};
 
 /// The longest that output waits in its buffer while the program runs on.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(30);
@@ -61,6 +67,8 @@ pub(crate) struct SystemHost {
     alarm: Alarm,
     input: Input,
     sink: Sink,
+    held: Option<Held>,
+    progress: Option<Progress>,
     last_flush: Instant,
     warnings: usize,
     /// The failed read or write that ended the run.
@@ -82,6 +90,8 @@ impl SystemHost {
             alarm,
             input: Input::default(),
             sink: Sink::default(),
+            held: None,
+            progress: None,
             last_flush: Instant::now(),
             warnings: 0,
             failure: None,
@@ -90,12 +100,69 @@ impl SystemHost {
 
     pub(crate) fn flush(&mut self) -> Result<(), Interrupt> {
         self.last_flush = Instant::now();
+        let (stream, bytes) = self.sink.pending();
+        if self.held.as_mut().is_some_and(|held| held.keep(stream, bytes)) {
+            self.sink.discard();
+        } else if let Some(progress) = &mut self.progress {
+            progress.before_output(stream, bytes);
+        }
         self.sink.flush(&self.alarm).map_err(|blocked| self.give_up(blocked, "write", "the output"))
+    }
+
+    /// What Ctrl-C rings.
+    pub(crate) fn alarm(&self) -> Alarm {
+        self.alarm.clone()
+    }
+
+    /// Keeps everything off the terminal, which a view is about to take, until it is released.
+    pub(crate) fn hold(&mut self) {
+        self.held = Some(Held::new());
+    }
+
+    /// Writes what was held.
+    pub(crate) fn release(&mut self) {
+        // Here and below a failure is kept, for `close` to give.
+        _ = self.flush();
+        let Some(held) = self.held.take() else { return };
+        for (index, (message, place)) in held.warnings.iter().enumerate() {
+            self.report_warning(index, message, *place);
+        }
+        if held.has_lost_output {
+            let size = units::show_size(held::MOST_BYTES as u64);
+            report::line(&format!("note: a watched run keeps only the last {size} of its output"));
+        }
+        for (stream, bytes) in held.output {
+            _ = self.flush();
+            self.sink.try_append(stream, &bytes);
+        }
+    }
+
+    /// Lets [`show_progress`](Self::show_progress) use standard error, if that is a terminal. All
+    /// else that is written there before [`close`](Self::close) must then go through this host.
+    pub(crate) fn allow_progress(&mut self) {
+        self.progress = Progress::start();
+    }
+
+    pub(crate) fn show_progress(&mut self, steps: u64, max_steps: Option<u64>) {
+        if let Some(progress) = self.progress.as_mut().filter(|progress| progress.is_due()) {
+            progress.show(steps, max_steps);
+        }
+    }
+
+    pub(crate) fn hide_progress(&mut self) {
+        self.progress.iter_mut().for_each(Progress::make_way);
+    }
+
+    fn report_warning(&self, index: usize, message: &str, place: Place) {
+        let map = self.loaded.program.source_map();
+        let warning = report::placed(Diagnostic::warning(message), place, map);
+        report::nth_of_series(index, &warning, &self.loaded.name);
     }
 
     /// Flushes for the last time, and gives the failure to read or write that ended the run.
     pub(crate) fn close(&mut self) -> Option<Failure> {
         _ = self.flush();
+        self.hide_progress();
         if self.warnings > report::SHOWN_AT_ALL {
             report::line(&format!(
                 "note: {} of {} warnings shown",
@@ -149,9 +216,11 @@ impl Host for SystemHost {
         if self.warnings < report::SHOWN_AT_ALL {
             // A failure is kept, and ends the run at the next poll.
             _ = self.flush();
-            let map = self.loaded.program.source_map();
-            let warning = report::placed(Diagnostic::warning(message), place, map);
-            report::nth_of_series(self.warnings, &warning, &self.loaded.name);
+            self.hide_progress();
+            match &mut self.held {
+                Some(held) => held.warnings.push((message.to_owned(), place)),
+                None => self.report_warning(self.warnings, message, place),
+            }
         }
         self.warnings += 1;
     }
@@ -159,8 +228,10 @@ impl Host for SystemHost {
     fn read(&mut self) -> Result<Option<u8>, Interrupt> {
         if self.input.would_wait() {
             self.flush()?;
+            self.hide_progress();
             let refilled = self.input.refill(&self.alarm);
             refilled.map_err(|blocked| self.give_up(blocked, "read", "the input"))?;
+            self.progress.iter_mut().for_each(|progress| progress.after_input(self.input.unread()));
         }
         Ok(self.input.take())
     }

@@ -15,7 +15,7 @@ const NEVER_BLOCKS: usize = 4096;
 /// How long a slow reader gets to take the last output of a run that the alarm has ended.
 const GRACE: Duration = Duration::from_millis(500);
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Stream {
     #[default]
     Output,
@@ -52,6 +52,15 @@ impl Sink {
             }
         }
         fits
+    }
+
+    /// What the next flush will write.
+    pub(super) fn pending(&self) -> (Stream, &[u8]) {
+        (self.stream, &self.buffer)
+    }
+
+    pub(super) fn discard(&mut self) {
+        self.buffer.clear();
     }
 
     pub(super) fn flush(&mut self, alarm: &Alarm) -> Result<(), Blocked> {

@@ -47,6 +47,7 @@ pub(crate) fn size_of(canvas: &Canvas<'_>) -> [usize; 2] {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Zoom<'a> {
     canvas: Canvas<'a>,
+    area: [usize; 2],
     /// The pixels that it takes in the area.
     pub(crate) size: [usize; 2],
     /// Where they start.
@@ -62,7 +63,7 @@ impl<'a> Zoom<'a> {
             times => [width * times, height * times],
         };
         let size = [0, 1].map(|axis| size[axis].max(1).min(area[axis]));
-        Zoom { canvas, size, offset: [0, 1].map(|axis| (area[axis] - size[axis]) / 2) }
+        Zoom { canvas, area, size, offset: [0, 1].map(|axis| (area[axis] - size[axis]) / 2) }
     }
 
     /// The palette indices along row `y` of the zoomed canvas.
@@ -70,6 +71,23 @@ impl<'a> Zoom<'a> {
         let [width, height] = size_of(&self.canvas);
         let row = &self.canvas.pixels[y * height / self.size[1] * width..];
         (0..self.size[0]).map(move |x| row[x * width / self.size[0]])
+    }
+
+    /// Copies the canvas into `screen`, which is the whole area, row by row.
+    pub(crate) fn paint<T: Copy>(&self, screen: &mut [T], pixel: impl Fn(u8) -> T) {
+        let source = |y: usize| y * usize::from(self.canvas.height) / self.size[1];
+        for y in 0..self.size[1] {
+            let start = (self.offset[1] + y) * self.area[0] + self.offset[0];
+            if y > 0 && source(y) == source(y - 1) {
+                let above = start - self.area[0];
+                screen.copy_within(above..above + self.size[0], start);
+            } else {
+                screen[start..]
+                    .iter_mut()
+                    .zip(self.row(y))
+                    .for_each(|(to, index)| *to = pixel(index));
+            }
+        }
     }
 
     /// The colour of a zoomed pixel: the mean of a few of the canvas's, if it stands for many.

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use quintet_core::{Picture, PictureKind};
 
 use crate::drawing::{self, plotter};
+use crate::grid::{self, Heat};
 use crate::{Style, canvas};
 
 /// A type of file.
@@ -29,6 +30,7 @@ impl Format {
         match kind {
             PictureKind::Canvas => &[Format::Png, Format::Gif],
             PictureKind::Drawing => &[Format::Svg, Format::Png, Format::Gcode, Format::Hpgl],
+            PictureKind::Grid => &[Format::Svg, Format::Png],
             _ => &[],
         }
     }
@@ -45,13 +47,14 @@ impl Format {
     }
 }
 
-/// Writes `picture` in one of the formats that [`Format::all_for`] gives for its kind.
-pub fn write_still(
+pub(crate) fn write(
     picture: Picture<'_>,
+    heat: Option<&Heat>,
     format: Format,
     style: &Style,
     out: &mut dyn Write,
 ) -> io::Result<()> {
+    let chart = |grid| grid::chart(&grid, heat.unwrap_or(&Heat::default()));
     match (picture, format) {
         (Picture::Canvas(it), Format::Png) => canvas::write_png(&it, style.scale.unwrap_or(1), out),
         (Picture::Canvas(it), Format::Gif) => canvas::write_gif(&it, out),
@@ -59,6 +62,8 @@ pub fn write_still(
         (Picture::Drawing(it), Format::Png) => drawing::still::write_png(it, style, out),
         (Picture::Drawing(it), Format::Gcode) => plotter::write_gcode(it, &style.plotter, out),
         (Picture::Drawing(it), Format::Hpgl) => plotter::write_hpgl(it, &style.plotter, out),
+        (Picture::Grid(it), Format::Svg) => chart(it).write_svg(out),
+        (Picture::Grid(it), Format::Png) => chart(it).write_png(out),
         _ => Err(io::Error::other(format!("this picture has no .{} form", format.extension()))),
     }
 }

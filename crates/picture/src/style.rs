@@ -43,6 +43,13 @@ impl Size {
     pub(crate) const fn longer_side(pixels: u16) -> Size {
         Size { width: pixels, height: None }
     }
+
+    /// The same shape, with no side longer than `most`.
+    pub(crate) fn at_most(self, most: u16) -> Size {
+        let longer = u32::from(self.width.max(self.height.unwrap_or(0)).max(most));
+        let shrink = |side: u16| (u32::from(side) * u32::from(most) / longer).max(1) as u16;
+        Size { width: shrink(self.width), height: self.height.map(shrink) }
+    }
 }
 
 impl FromStr for Size {

@@ -79,10 +79,10 @@ impl Sketch {
     }
 
     /// The pixels of an arrowhead that stands for the turtle: the index and the cover of each.
-    pub(crate) fn turtle(&self, position: Point, heading: u16) -> Vec<(usize, u8)> {
+    pub(crate) fn turtle(&self, position: Point, heading: f64) -> Vec<(usize, u8)> {
         let [width, height] = self.page.size;
         let (centre, radius) = (self.page.fit.place(position), 8.0 + self.page.stroke.min(16.0));
-        let (sin, cos) = f64::from(heading).to_radians().sin_cos();
+        let (sin, cos) = heading.to_radians().sin_cos();
         let mut pixels = Vec::new();
         for row in pixels_near(centre.y, centre.y, radius + 1.0, height) {
             for column in pixels_near(centre.x, centre.x, radius + 1.0, width) {

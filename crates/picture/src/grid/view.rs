@@ -120,7 +120,9 @@ impl Marks<'_> {
     }
 }
 
-pub(super) fn arrow([x, y]: [i32; 2]) -> char {
-    const ARROWS: [[char; 3]; 3] = [['↖', '↑', '↗'], ['←', '•', '→'], ['↙', '↓', '↘']];
+/// By the sign of the move down, then of the move across.
+pub(crate) const ARROWS: [[char; 3]; 3] = [['↖', '↑', '↗'], ['←', '•', '→'], ['↙', '↓', '↘']];
+
+fn arrow([x, y]: [i32; 2]) -> char {
     ARROWS[(y.signum() + 1) as usize][(x.signum() + 1) as usize]
 }

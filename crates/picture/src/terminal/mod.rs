@@ -4,7 +4,10 @@
 //! `ratatui` and `crossterm`, so they change when those do.
 
 mod colors;
+mod events;
+mod inline;
 mod screen;
+mod view;
 mod widgets;
 
 use std::io::{self, IsTerminal};
@@ -12,7 +15,9 @@ use std::io::{self, IsTerminal};
 use ratatui::layout::Rect;
 
 pub use self::colors::Colors;
+pub use self::inline::print;
 pub use self::screen::{Screen, is_interrupt};
+pub use self::view::play;
 pub use self::widgets::{CanvasView, DrawingCache, DrawingView};
 pub use crate::grid::GridView;
 

@@ -26,6 +26,13 @@ pub struct Screen {
 impl Screen {
     /// Takes over the terminal on standard output.
     pub fn enter() -> io::Result<Screen> {
+        let screen = Screen::enter_without_keys()?;
+        terminal::enable_raw_mode()?;
+        Ok(screen)
+    }
+
+    /// Leaves out raw mode, which a process with no controlling terminal cannot have.
+    pub(super) fn enter_without_keys() -> io::Result<Screen> {
         static HOOK: Once = Once::new();
         HOOK.call_once(|| {
             let report = panic::take_hook();
@@ -38,7 +45,6 @@ impl Screen {
         let options =
             ratatui::TerminalOptions { viewport: ratatui::Viewport::Fixed(super::area()) };
         let screen = Screen { terminal: Terminal::with_options(backend, options)? };
-        terminal::enable_raw_mode()?;
         IS_TAKEN.store(true, Ordering::SeqCst);
         let clear = terminal::Clear(terminal::ClearType::All);
         execute!(io::stdout(), terminal::EnterAlternateScreen, clear, cursor::Hide)?;
