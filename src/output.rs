@@ -118,12 +118,19 @@ fn buffered<T>(
     Ok(result)
 }
 
-/// The absolute path of a file that may not exist yet.
+/// The absolute path, with links resolved, of a file that may not exist yet.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
-    path.canonicalize().or_else(|error| {
-        let (folder, name) = path.parent().zip(path.file_name()).ok_or(error)?;
-        Ok(Path::new(".").join(folder).canonicalize()?.join(name))
-    })
+    match path.canonicalize() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            let (folder, name) = path.parent().zip(path.file_name()).ok_or(error)?;
+            let folder = Path::new(".").join(folder).canonicalize()?;
+            match fs::read_link(path) {
+                Ok(target) => resolve(&folder.join(target)),
+                Err(_) => Ok(folder.join(name)),
+            }
+        }
+        resolved => resolved,
+    }
 }
 
 /// A temporary file in the same folder, and so on the same file system, as `path`.

@@ -116,3 +116,18 @@ pub(crate) fn encode_call(target: u16) -> [u8; 2] {
     let [high, low] = target.to_be_bytes();
     [CALL_BIT | high, low]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_lists_every_instruction() {
+        let reference = include_str!("../../../docs/brief/reference.md");
+        for &op in Op::ALL {
+            let effect = op.help().replacen(") ", ")` ", 1);
+            let row = format!("| `{:02x}` | `{}` | `{effect} |", op as u8, op.name());
+            assert!(reference.contains(&row), "{row}");
+        }
+    }
+}
