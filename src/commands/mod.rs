@@ -2,8 +2,11 @@
 
 mod asm;
 mod check;
+mod completions;
 mod debug;
 mod disasm;
+mod examples;
+mod man;
 mod profile;
 mod run;
 mod trace;
@@ -21,6 +24,9 @@ pub(crate) enum Command {
     Debug(debug::Args),
     Trace(trace::Args),
     Profile(profile::Args),
+    Examples(examples::Args),
+    Completions(completions::Args),
+    Man(man::Args),
 }
 
 const AFTER_HELP: &str = "\
@@ -32,10 +38,10 @@ The extension picks the machine:
   hivm    .hvm    .hvc    a register machine for dynamic languages
 
 Examples:
-  quintet examples                                List the gallery
-  quintet examples brief/rosette -o rosette.brief Write a program out
-  quintet run rosette.brief -o rosette.svg        Run it, and save its picture
-  quintet debug rosette.brief                     Step through it, both ways";
+  quintet examples                           List the gallery
+  quintet examples brief/dragon -o .         Write a program out
+  quintet run dragon.brief -o dragon.svg     Run it, and save its picture
+  quintet debug dragon.brief                 Step through it, both ways";
 
 impl Command {
     /// Gives the exit status.
@@ -48,6 +54,9 @@ impl Command {
             Command::Debug(args) => debug::execute(&args),
             Command::Trace(args) => trace::execute(&args),
             Command::Profile(args) => profile::execute(&args),
+            Command::Examples(args) => examples::execute(&args),
+            Command::Completions(args) => completions::execute(&args),
+            Command::Man(args) => man::execute(&args),
         }
     }
 }

@@ -1,0 +1,9 @@
+//! Hivm's assembler.
+
+#![no_main]
+
+use quintet_testkit::check_any_source;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    check_any_source(quintet_hivm::TOOLCHAIN, &quintet_fuzz::stripping(), bytes);
+});

@@ -1,0 +1,10 @@
+//! SLEXIP's GIF loader.
+
+#![no_main]
+
+use quintet_core::Loader;
+use quintet_testkit::check_any_binary;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    check_any_binary(quintet_slexip::TOOLCHAIN, &Loader::default(), bytes);
+});

@@ -1,0 +1,10 @@
+//! Xusto's loader and machine.
+
+#![no_main]
+
+use quintet_core::Loader;
+use quintet_testkit::check_any_source;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    check_any_source(quintet_xusto::TOOLCHAIN, &Loader::default(), bytes);
+});
