@@ -1,0 +1,113 @@
+//! Symbols: the numbers that stand for strings.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use foldhash::fast::FixedState;
+
+use crate::heap::{Tag, Value};
+use crate::primitives::{self, Primitive};
+
+/// Symbols are numbered from here: the primitives' names, the [`Word`]s, the program's constants
+/// and subroutines, and then whatever it makes as it runs.
+pub(crate) const FIRST_SYMBOL: u64 = 1 << 30;
+
+macro_rules! words {
+    ($($word:ident $text:literal,)*) => {
+        /// A symbol that the machine itself hands out.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Word { $($word),* }
+
+        const WORDS: &[&str] = &[$($text),*];
+    };
+}
+
+words! {
+    Null "null",
+    Integer "integer",
+    Float "float",
+    String "string",
+    Array "array",
+    Struct "struct",
+    Kind "kind",
+    Message "message",
+    TypeError "type_error",
+    RangeError "range_error",
+    DivisionByZero "division_by_zero",
+    NameError "name_error",
+    StateError "state_error",
+    StackOverflow "stack_overflow",
+}
+
+impl Word {
+    pub(crate) fn symbol(self) -> u64 {
+        FIRST_SYMBOL + (Primitive::ALL.len() + self as usize) as u64
+    }
+
+    pub(crate) fn value(self) -> Value {
+        Value::integer(self.symbol() as i64)
+    }
+
+    /// What `type_of` calls a value with this tag.
+    pub(crate) fn type_of(tag: Tag) -> Word {
+        match tag {
+            Tag::Null | Tag::Unset => Word::Null,
+            Tag::Integer | Tag::Wide | Tag::Big => Word::Integer,
+            Tag::Float => Word::Float,
+            Tag::String => Word::String,
+            Tag::Array => Word::Array,
+            Tag::Struct => Word::Struct,
+        }
+    }
+}
+
+/// The symbols made so far. None is ever forgotten.
+#[derive(Clone, Debug)]
+pub(crate) struct Symbols {
+    names: Vec<Arc<[u8]>>,
+    numbers: HashMap<Arc<[u8]>, u64, FixedState>,
+}
+
+impl Symbols {
+    /// The machine's own symbols.
+    pub(crate) fn new() -> Symbols {
+        let mut symbols = Symbols { names: Vec::new(), numbers: HashMap::default() };
+        for name in primitives::names().chain(WORDS.iter().copied()) {
+            symbols.intern(name.as_bytes());
+        }
+        symbols
+    }
+
+    /// What a new symbol counts for against the memory limit, with the slack of both tables.
+    pub(crate) fn bytes_for(name: &[u8]) -> usize {
+        name.len() + 128
+    }
+
+    /// The number that the next new symbol will get.
+    pub(crate) fn end(&self) -> u64 {
+        FIRST_SYMBOL + self.names.len() as u64
+    }
+
+    pub(crate) fn find(&self, name: &[u8]) -> Option<u64> {
+        self.numbers.get(name).copied()
+    }
+
+    pub(crate) fn intern(&mut self, name: &[u8]) -> u64 {
+        self.find(name).unwrap_or_else(|| {
+            let (symbol, name) = (self.end(), Arc::<[u8]>::from(name));
+            self.names.push(name.clone());
+            self.numbers.insert(name, symbol);
+            symbol
+        })
+    }
+
+    pub(crate) fn name(&self, symbol: u64) -> Option<&[u8]> {
+        self.names.get(index_of(symbol)).map(|name| &**name)
+    }
+}
+
+/// A key's place among the symbols, which is past them all if it is no symbol.
+#[inline]
+pub(crate) fn index_of(key: u64) -> usize {
+    usize::try_from(key.wrapping_sub(FIRST_SYMBOL)).unwrap_or(usize::MAX)
+}
