@@ -2,8 +2,8 @@
 //!
 //! An endless program draws tens of millions of segments before a limit stops it. Either they
 //! wander off, and are tiny once fitted, or they go over the same ground. So the sieve joins tiny
-//! segments and drops one whose ends match an earlier one's. The more it has let through, the
-//! looser a match it accepts, which bounds the work on a page that is turning solid.
+//! segments and, once it has let a good many through, drops one whose ends match an earlier one's.
+//! It accepts ever looser matches, which bounds the work on a page that is turning solid.
 
 use std::hash::BuildHasher;
 
@@ -32,13 +32,13 @@ pub(super) struct Sieve {
     spent: f64,
     slack: f64,
     from: Point,
-    /// The hashes of segments let through; a newer one takes an older one's slot.
+    /// The hashes of segments let through; a newer one takes an older one's slot. Empty at first.
     seen: Vec<u64>,
 }
 
 impl Sieve {
     pub(super) fn new(start: Point, detail: f64, cost: Cost) -> Sieve {
-        Sieve { detail, cost, spent: 0.0, slack: SLACK.0, from: start, seen: vec![0; REMEMBERED] }
+        Sieve { detail, cost, spent: 0.0, slack: SLACK.0, from: start, seen: Vec::new() }
     }
 
     /// Moves on to `to`, and gives the start of the segment to draw there, if one is needed.
@@ -49,12 +49,13 @@ impl Sieve {
             return None;
         }
         let from = std::mem::replace(&mut self.from, to);
-        if !self.remember(from, to, length) {
+        if !self.seen.is_empty() && !self.remember(from, to, length) {
             return None;
         }
         self.spent += self.cost.each + self.cost.per_length * length;
         if self.spent >= 1.0 {
             (self.spent, self.slack) = (0.0, (self.slack * 2.0).min(SLACK.1));
+            self.seen.resize(REMEMBERED, 0);
         }
         Some(from)
     }
@@ -81,9 +82,9 @@ mod tests {
     }
 
     #[test]
-    fn a_retraced_figure_is_drawn_once() {
+    fn a_retraced_figure_is_soon_left_alone() {
         let square = [(90.0, 0.0), (90.0, 90.0), (0.0, 90.0), (0.0, 0.0)];
-        assert_eq!(passed(square.into_iter().cycle().take(4000)), 4);
+        assert_eq!(passed(square.into_iter().cycle().take(4000)), 100 + 4);
     }
 
     #[test]

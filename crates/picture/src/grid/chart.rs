@@ -1,12 +1,11 @@
 //! A grid after its run: the path that the pointer took, and how hot each cell was.
 
-use std::collections::BTreeMap;
-
 use embedded_graphics::mono_font::MonoFont;
-use embedded_graphics::mono_font::iso_8859_1::{FONT_7X13, FONT_10X20};
+use embedded_graphics::mono_font::iso_8859_1::{FONT_7X13, FONT_9X15, FONT_10X20};
 use quintet_core::Grid;
 
 use super::Heat;
+use super::crop::{Crop, Visits};
 use super::excerpt::Excerpt;
 use super::figure::{Figure, Shape, Spot};
 use super::heat::Move;
@@ -14,24 +13,19 @@ use crate::Rgb;
 use crate::color::theme;
 use crate::text::{self, cell_size, grouped};
 
-/// The most columns, or rows, and the most cells that are drawn.
-const LONGEST_SIDE: u32 = 1024;
-const MOST_CELLS: u32 = 1 << 16;
-
 /// Of the moves that go further than the next cell, so many of the commonest are drawn.
 const MOST_LEAPS: usize = 200;
 
 const MARGIN: f32 = 28.0;
-const LEGEND_FONT: &MonoFont<'static> = &FONT_7X13;
-const LEGEND_HEIGHT: f32 = 26.0;
+const CAPTION_FONT: &MonoFont<'static> = &FONT_9X15;
 
 pub(crate) fn chart(grid: &Grid<'_>, heat: &Heat) -> Figure {
     let moves = heat.moves();
-    let mut visits = BTreeMap::new();
+    let mut visits = Visits::new();
     for (count, step) in &moves {
         *visits.entry(step.to).or_insert(0) += count;
     }
-    let (excerpt, is_whole) = part_to_draw(grid, &visits);
+    let Crop { excerpt, notes, is_whole } = Crop::new(grid, &visits);
     let (pitch, font) = match excerpt.size {
         [..=128, ..=128] => (32.0, &FONT_10X20),
         _ => (18.0, &FONT_7X13),
@@ -44,29 +38,16 @@ pub(crate) fn chart(grid: &Grid<'_>, heat: &Heat) -> Figure {
     chart.cells(&visits);
     chart.ring(heat.start, theme::ACCENT);
     chart.ring(Some(grid.pointer), Rgb::WHITE);
-    let right = chart.legend(heat.steps, is_whole);
-    let [width, height] = chart.excerpt.size.map(|cells| cells as f32 * pitch + 2.0 * MARGIN);
-    let size = [width.max(right + MARGIN), height + LEGEND_HEIGHT].map(|side| side as usize);
-    Figure { size, shapes: chart.shapes }
-}
-
-/// As much of the grid as a picture can hold, from where the pointer went, less the unused blanks
-/// to its right and below it. Also says whether that leaves out nothing but such blanks.
-fn part_to_draw(grid: &Grid<'_>, visits: &BTreeMap<[u32; 2], u64>) -> (Excerpt, bool) {
-    let whole = [grid.width, grid.height];
-    let columns = grid.width.min((MOST_CELLS / grid.height.min(256)).min(LONGEST_SIDE));
-    let size = [columns, grid.height.min((MOST_CELLS / columns).min(LONGEST_SIDE))];
-    let origin = [0, 1].map(|axis| {
-        let along = || visits.keys().map(|cell| cell[axis]);
-        let is_near_the_edge = along().all(|at| at < size[axis]);
-        let first = along().min().filter(|_| !is_near_the_edge).unwrap_or(0);
-        first.min(whole[axis] - size[axis])
-    });
-    let most = Excerpt::new(grid, origin, size);
-    let written = cells_of(size).filter(|&at| most.glyph(at) != ' ');
-    let run = visits.keys().chain([&grid.pointer]).filter_map(|&cell| most.locate(cell));
-    let used = written.chain(run).fold([1, 1], |[w, h], [x, y]| [w.max(x + 1), h.max(y + 1)]);
-    (Excerpt::new(grid, origin, used), size == whole)
+    let [right, bottom] = chart.excerpt.size.map(|cells| MARGIN + cells as f32 * pitch);
+    let mut caption = Caption { shapes: chart.shapes, at: [MARGIN, bottom + MARGIN], right };
+    caption.paragraph(notes);
+    caption.legend(heat.steps, hottest);
+    if !is_whole {
+        let ([x, y], [width, height]) = (chart.excerpt.origin, whole);
+        caption.words(format!("from [{x},{y}] of a {width} × {height} grid"), 0.0);
+    }
+    let size = [caption.right, caption.at[1]].map(|side| (side + MARGIN) as usize);
+    Figure { size, shapes: caption.shapes }
 }
 
 fn cells_of([columns, rows]: [u32; 2]) -> impl Iterator<Item = [u32; 2]> {
@@ -100,7 +81,7 @@ impl Chart {
     }
 
     /// A faint tile for each cell that ran, which shows under the path where the cell is blank.
-    fn ground(&mut self, visits: &BTreeMap<[u32; 2], u64>) {
+    fn ground(&mut self, visits: &Visits) {
         for (&cell, &count) in visits {
             if let Some(centre) = self.centre(cell) {
                 self.tile(centre, theme::NIGHT.mix(self.color(count), 44));
@@ -167,7 +148,7 @@ impl Chart {
     }
 
     /// The characters: on a tile of their heat if they ran, and faint if they never did.
-    fn cells(&mut self, visits: &BTreeMap<[u32; 2], u64>) {
+    fn cells(&mut self, visits: &Visits) {
         for at in cells_of(self.excerpt.size) {
             let cell = [0, 1].map(|axis| self.excerpt.origin[axis] + at[axis]);
             let glyph = self.excerpt.glyph(at);
@@ -187,47 +168,51 @@ impl Chart {
             self.shapes.push((Shape::Tile { centre, side, outline }, color));
         }
     }
-
-    /// One line below the grid. Gives where it ends.
-    fn legend(&mut self, steps: u64, is_whole: bool) -> f32 {
-        let y = MARGIN + self.excerpt.size[1] as f32 * self.pitch + LEGEND_HEIGHT + 2.0;
-        let mut legend = Legend { shapes: &mut self.shapes, at: [MARGIN + 4.0, y] };
-        legend.words(text::steps(steps), 3.0);
-        for (name, color) in [("start", theme::ACCENT), ("end", Rgb::WHITE)] {
-            legend.swatch(color, Some(1.5), 18.0);
-            legend.words(name.to_owned(), 3.0);
-        }
-        if self.hottest > 1 {
-            legend.words("visits: 1".to_owned(), 1.0);
-            (0..8).for_each(|step| legend.swatch(theme::heat((step * 255 / 7) as u8), None, 13.0));
-            legend.at[0] += 6.0;
-            legend.words(grouped(self.hottest), 3.0);
-        }
-        if !is_whole {
-            let ([x, y], [width, height]) = (self.excerpt.origin, self.whole);
-            legend.words(format!("from [{x},{y}] of a {width} × {height} grid"), 3.0);
-        }
-        legend.at[0] - 3.0 * cell_size(LEGEND_FONT)[0] as f32
-    }
 }
 
-/// Lays things out from left to right.
-struct Legend<'a> {
-    shapes: &'a mut Vec<(Shape, Rgb)>,
+/// What is written below the grid, from left to right and line by line.
+struct Caption {
+    shapes: Vec<(Shape, Rgb)>,
     at: Spot,
+    /// The furthest that anything reaches.
+    right: f32,
 }
 
-impl Legend<'_> {
+impl Caption {
+    fn legend(&mut self, steps: u64, hottest: u64) {
+        self.words(text::steps(steps), 3.0);
+        for (name, color) in [("start", theme::ACCENT), ("end", Rgb::WHITE)] {
+            self.swatch(color, Some(1.5), 18.0);
+            self.words(name.to_owned(), 3.0);
+        }
+        if hottest > 1 {
+            self.words("visits: 1".to_owned(), 1.0);
+            (0..8).for_each(|step| self.swatch(theme::heat((step * 255 / 7) as u8), None, 13.0));
+            self.at[0] += 6.0;
+            self.words(grouped(hottest), 3.0);
+        }
+    }
+
     fn words(&mut self, text: String, spaces_after: f32) {
-        let letter = cell_size(LEGEND_FONT)[0] as f32;
+        let letter = cell_size(CAPTION_FONT)[0] as f32;
         let at = [self.at[0] + letter / 2.0, self.at[1]];
-        self.at[0] += (text.chars().count() as f32 + spaces_after) * letter;
-        self.shapes.push((Shape::Text { at, text, font: LEGEND_FONT }, theme::FAINT));
+        let end = self.at[0] + text.chars().count() as f32 * letter;
+        (self.at[0], self.right) = (end + spaces_after * letter, self.right.max(end));
+        self.shapes.push((Shape::Text { at, text, font: CAPTION_FONT }, theme::FAINT));
     }
 
     fn swatch(&mut self, color: Rgb, outline: Option<f32>, room: f32) {
         let centre = [self.at[0] + 6.0, self.at[1]];
         self.shapes.push((Shape::Tile { centre, side: 12.0, outline }, color));
         self.at[0] += room;
+    }
+
+    /// Some lines, and a blank one after them.
+    fn paragraph(&mut self, lines: Vec<String>) {
+        let blank = (!lines.is_empty()).then(String::new);
+        for line in lines.into_iter().chain(blank) {
+            self.words(line, 0.0);
+            self.at = [MARGIN, self.at[1] + cell_size(CAPTION_FONT)[1] as f32 + 2.0];
+        }
     }
 }

@@ -58,7 +58,7 @@ impl Figure {
     pub(crate) fn write_svg(&self, out: &mut dyn Write) -> io::Result<()> {
         encode::open_svg(out, self.size, Some(theme::NIGHT))?;
         let font = r#"font-family="'DejaVu Sans Mono', Menlo, Consolas, monospace""#;
-        writeln!(out, r#"<g fill="none" stroke-linecap="round" {font}>"#)?;
+        writeln!(out, r#"<g fill="none" stroke-linecap="round" {font} xml:space="preserve">"#)?;
         self.shapes.iter().try_for_each(|(shape, color)| shape.write_svg(*color, out))?;
         writeln!(out, "</g>\n</svg>")
     }

@@ -1,6 +1,7 @@
 //! Characters, and the pointer that moves over them.
 
 mod chart;
+mod crop;
 mod excerpt;
 mod figure;
 mod heat;

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use crossterm::queue;
 use crossterm::style::{Attribute, Print, SetAttribute, SetColors};
-use quintet_core::Machine;
+use quintet_core::{Machine, Picture};
 use ratatui::backend::IntoCrossterm;
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::layout::Rect;
@@ -17,7 +17,9 @@ use crate::Stage;
 /// Prints the machine's picture to `out`, fitted to the terminal with room for a prompt below.
 pub fn print(machine: &dyn Machine, stage: &Stage, out: &mut dyn Write) -> io::Result<()> {
     let ([columns, rows], colors) = (super::size(), Colors::detect());
-    let area = Rect::new(0, 0, columns, rows.saturating_sub(2).max(1));
+    // A canvas is better scrolled by a line than shrunk.
+    let spare = if matches!(machine.picture(), Some(Picture::Canvas(_))) { 0 } else { 2 };
+    let area = Rect::new(0, 0, columns, rows.saturating_sub(spare).max(1));
     let mut buffer = Buffer::empty(area);
     if let Some(scene) = stage.scene(machine, [area.width, area.height].map(u32::from)) {
         scene.render_grid(colors, area, &mut buffer);
