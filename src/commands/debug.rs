@@ -11,7 +11,7 @@ use quintet_debugger::{Debugger, Options};
 use quintet_picture::terminal;
 
 use crate::failure::{Failure, status};
-use crate::host::{Alarm, SystemHost, Watchdog};
+use crate::host::{Alarm, SystemHost, Watchdog, read_keys};
 use crate::load::{is_standard_stream, name_of, read_capped};
 use crate::session::ProgramArgs;
 use crate::{report, units};
@@ -91,11 +91,11 @@ pub(crate) fn execute(args: &Args) -> Result<u8, Failure> {
 
 impl Args {
     fn check(&self) -> Result<(), Failure> {
-        let files = [&self.script, &self.input, &self.keys].into_iter().flatten();
+        let files = [&self.script, &self.input].into_iter().flatten();
         if files.chain([&self.program.file]).filter(|path| is_standard_stream(path)).count() > 1 {
             return Err(Failure::with_help(
                 "standard input can stand for only one file",
-                "name a real file for all but one of the program, --script, --input and --keys",
+                "name a real file for all but one of the program, --script and --input",
             ));
         }
         if self.script.is_none() && !terminal::is_available() {
@@ -128,15 +128,6 @@ fn read(path: &Path) -> Result<Vec<u8>, Failure> {
         false => File::open(path).and_then(read_capped),
     };
     bytes.map_err(|error| Failure::io("read", path, &error))
-}
-
-fn read_keys(path: &Path) -> Result<quintet_picture::KeyScript, Failure> {
-    quintet_picture::KeyScript::parse(&Source::decode(name_of(path), read(path)?)?).map_err(
-        |errors| {
-            report::diagnostics(&name_of(path), &errors, |_| true);
-            Failure::Silent(status::BAD_INPUT)
-        },
-    )
 }
 
 /// Where commands come from. As in gdb, a wrong one ends a file but not a conversation.

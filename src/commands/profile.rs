@@ -61,7 +61,11 @@ pub(crate) fn execute(args: &Args) -> Result<u8, Failure> {
         profiler = profiler.with_calls();
     }
 
-    let stop = session.run_to_end(|machine, host, budget| profiler.run(machine, host, budget));
+    session.host.allow_progress();
+    let stop = session.run_to_end(|machine, host, budget| {
+        host.show_progress(machine.steps(), args.session.max_steps);
+        profiler.run(machine, host, budget)
+    });
     let mut status = session.finish(&stop);
     let top = if args.top == 0 { usize::MAX } else { args.top };
     let write_tables = |out: &mut dyn Write| {

@@ -153,6 +153,9 @@ impl<'a> Debugger<'a> {
             Verb::Back => Motion::to_step(now.saturating_sub(count()?)),
             Verb::Goto => Motion::to_step(count()?),
             Verb::Next => Motion::over(timeline, traps),
+            Verb::Word => {
+                Motion::through(timeline, traps, self.names.word_at(self.machine().place()))
+            }
             Verb::Finish => Motion::out(timeline, traps),
             Verb::Continue => Motion::forward(traps),
             Verb::ReverseContinue => Motion::backward(timeline, traps),

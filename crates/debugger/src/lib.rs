@@ -17,7 +17,10 @@
 //!     Ok(debugger.execute("reverse-continue", host)?.lines)
 //! }
 //! ```
+//!
+//! This crate serves the `quintet` command only, and promises no stable interface of its own.
 
+#![doc(hidden)]
 #![allow(clippy::result_large_err, reason = "a command fails once, at a person's pace")]
 
 mod changes;

@@ -13,6 +13,8 @@ const FIRST_WINDOW: u64 = 1 << 12;
 pub(crate) struct Motion {
     phase: Phase,
     traps: Traps,
+    /// Places at which the trap on call depth does not end a run.
+    within: Vec<Place>,
     arrival: Arrival,
 }
 
@@ -50,27 +52,34 @@ pub(crate) struct Arrival {
 }
 
 impl Motion {
+    fn new(phase: Phase, traps: Traps) -> Motion {
+        let arrival = Arrival { heeds_breakpoints: !traps.is_empty(), ..Arrival::default() };
+        Motion { phase, traps, within: Vec::new(), arrival }
+    }
+
     /// To `step`, whatever lies on the way.
     pub(crate) fn to_step(step: u64) -> Motion {
-        Motion { phase: Phase::Seek(step), traps: Traps::default(), arrival: Arrival::default() }
+        Motion::new(Phase::Seek(step), Traps::default())
     }
 
     /// On until a trap springs or the run ends.
     pub(crate) fn forward(traps: Traps) -> Motion {
-        let arrival = Arrival { heeds_breakpoints: true, ..Arrival::default() };
-        Motion { phase: Phase::Run, traps, arrival }
+        Motion::new(Phase::Run, traps)
     }
 
     /// Over one instruction, and the whole of the call that it makes.
-    pub(crate) fn over(timeline: &Timeline, mut traps: Traps) -> Motion {
+    pub(crate) fn over(timeline: &Timeline, traps: Traps) -> Motion {
         let machine = timeline.machine();
         match machine.instruction(machine.place()).map(|instruction| instruction.flow) {
-            Some(Flow::Call) => {
-                traps.depth_below = machine.call_depth() + 1;
-                Motion::forward(traps)
-            }
+            Some(Flow::Call) => Motion::through(timeline, traps, Vec::new()),
             _ => Motion::to_step(timeline.step().saturating_add(1)),
         }
+    }
+
+    /// On until it leaves the sorted places `within`, other than by a call.
+    pub(crate) fn through(timeline: &Timeline, mut traps: Traps, within: Vec<Place>) -> Motion {
+        traps.depth_below = timeline.machine().call_depth() + 1;
+        Motion { within, ..Motion::forward(traps) }
     }
 
     /// On until the innermost call is over.
@@ -86,8 +95,7 @@ impl Motion {
             true => Phase::Seek(0),
             false => Window { start: origin, end: origin, origin }.earlier(timeline),
         };
-        let arrival = Arrival { heeds_breakpoints: true, ..Arrival::default() };
-        Motion { phase, traps, arrival }
+        Motion::new(phase, traps)
     }
 
     /// Moves for one slice, in which a run goes no further than step `limit`.
@@ -134,8 +142,9 @@ impl Motion {
         let (start, place) = (timeline.step(), timeline.machine().place());
         self.arrival.changes = self.trapped_slice(timeline, host, limit)?;
         let (step, machine) = (timeline.step(), timeline.machine());
+        let has_left = self.within.binary_search(&machine.place()).is_err();
         let is_trapped = self.traps.places.contains(&machine.place())
-            || machine.call_depth() < self.traps.depth_below;
+            || (has_left && machine.call_depth() < self.traps.depth_below);
         if !self.arrival.changes.is_empty() {
             self.arrival.writer = Some(place);
             self.phase = if step == start + 1 { Phase::Seek(step) } else { Phase::Blame(step) };

@@ -38,6 +38,20 @@ impl<'a> Names<'a> {
         self.map.label_at(place).filter(|label| label.place == place).map(label_name)
     }
 
+    /// In order, the unbroken run of places around `place` that come from one word of source.
+    pub(crate) fn word_at(&self, place: Place) -> Vec<Place> {
+        let Some(word) = self.map.span_at(place) else { return Vec::new() };
+        let mut places = Vec::new();
+        for (at, span) in self.map.spans() {
+            match span == word {
+                true => places.push(at),
+                false if at < place => places.clear(),
+                false => break,
+            }
+        }
+        places
+    }
+
     /// `0x0004 <loop+2> (sum.ok:7)`, with as much of that as is known.
     pub(crate) fn describe(&self, place: Place) -> String {
         let label = self.label(place).map(|label| format!(" <{label}>"));

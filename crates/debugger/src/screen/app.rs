@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use quintet_core::{Diagnostic, Host, Location, Place};
+use quintet_picture::grouped;
 use quintet_picture::terminal::{Colors, DrawingCache, is_interrupt};
 
 use super::code::CodePane;
@@ -32,7 +33,7 @@ const JUMPS: u64 = 20;
 const KEY_HELP: &str = "\
 s  step            c  run             Space  play, or pause
 a  step back       r  run back        + -    play faster, slower
-n  step over call  u  run to cursor   [ ]    jump back, forward
+n  step over       u  run to cursor   [ ]    jump back, forward
 f  finish call     g  go to a step    Home   go to the start
 b  set or clear a breakpoint          End    go to the furthest step
 w  watch           p  print           Tab    source or disassembly
@@ -166,6 +167,7 @@ impl<'a> App<'a> {
             KeyCode::Char('q') => return Some(Exit::Quit),
             KeyCode::Char('s') => return self.obey("step"),
             KeyCode::Char('a') => return self.obey("back"),
+            KeyCode::Char('n') if !self.code.prefers_disassembly => return self.obey("word"),
             KeyCode::Char('n') => return self.obey("next"),
             KeyCode::Char('f') => return self.obey("finish"),
             KeyCode::Char('c') => return self.obey("continue"),
@@ -286,7 +288,7 @@ impl<'a> App<'a> {
     fn change_speed(&mut self, is_faster: bool) {
         let speed = if is_faster { self.speed + 1 } else { self.speed.saturating_sub(1) };
         self.speed = speed.min(SPEEDS.len() - 1);
-        let text = format!("Space plays {} steps a second", super::draw::grouped(self.speed()));
+        let text = format!("Space plays {} steps a second", grouped(self.speed()));
         self.message = Message { text, is_alert: false };
         self.restart_pace();
     }

@@ -12,6 +12,7 @@
 
 use quintet_core::Picture;
 use quintet_core::syntax::printable;
+use quintet_picture::grouped;
 use quintet_picture::terminal::{CanvasView, DrawingView};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -299,12 +300,4 @@ fn wrapped(mut text: &str, width: usize) -> Vec<String> {
     }
     rows.push(text.to_owned());
     rows
-}
-
-/// `1,234,567`.
-pub(super) fn grouped(number: u64) -> String {
-    match number / 1000 {
-        0 => number.to_string(),
-        thousands => format!("{},{:03}", grouped(thousands), number % 1000),
-    }
 }
