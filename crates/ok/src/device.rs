@@ -94,26 +94,30 @@ pub(crate) const IDLE_PORT: u8 = 0;
 /// The port that halts, with its buffer as the exit status.
 pub(crate) const EXIT_PORT: u8 = 5;
 
-/// A built-in port that talks to the host.
+/// A built-in way to the host. Its discriminant is the address of its buffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Service {
     Output = 1,
     Error = 2,
     Input = 3,
     Random = 6,
+    /// In the edition 2025.11, a byte stored here is also written to standard output.
+    Console = 0xbabe,
 }
 
 impl Service {
+    pub(crate) const ALL: [Service; 5] =
+        [Service::Output, Service::Error, Service::Input, Service::Random, Service::Console];
+
     pub(crate) fn on_port(port: u8) -> Option<Service> {
-        let all = [Service::Output, Service::Error, Service::Input, Service::Random];
-        all.into_iter().find(|&service| service as u8 == port)
+        Service::ALL.into_iter().find(|&service| service as u32 == port.into())
     }
 
     /// The addresses that it writes.
     pub(crate) fn writes(self) -> std::ops::Range<u32> {
         let buffer = self as u32;
         match self {
-            Service::Output | Service::Error => buffer..buffer,
+            Service::Output | Service::Error | Service::Console => buffer..buffer,
             Service::Input => buffer..buffer + 2,
             Service::Random => buffer..buffer + 1,
         }
@@ -122,8 +126,8 @@ impl Service {
     pub(crate) fn serve(self, ram: &mut Ram, host: &mut dyn Host) -> Result<(), Interrupt> {
         let port = self as u8;
         match self {
-            Service::Output => host.write(&[*ram.port(port)])?,
-            Service::Error => host.write_error(&[*ram.port(port)])?,
+            Service::Output | Service::Console => host.write(&[ram.byte(self as u32)])?,
+            Service::Error => host.write_error(&[ram.byte(self as u32)])?,
             Service::Input => {
                 let byte = host.read()?;
                 *ram.port(port) = byte.unwrap_or(0);

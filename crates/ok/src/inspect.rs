@@ -1,26 +1,47 @@
 //! The machine as a debugger sees it.
 
+use quintet_core::syntax::printable;
 use quintet_core::{Flow, Frame, Inspect, Instruction, Location, Place, Register, Stack};
 
 use crate::Vm;
+use crate::assemble::Variable;
 use crate::calls::Call;
 use crate::device::Service;
 use crate::isa::{HALT_HELP, Instr, Op};
 use crate::ring::Side;
+use crate::semantics::flag_depth;
 
 /// The names of the stack pointers.
 const REGISTERS: [&str; 2] = ["sp", "rp"];
 
+/// Where a [`Location`] is kept.
+#[derive(Clone, Copy)]
+pub(crate) enum Storage {
+    Pointer(Side),
+    Ram { address: u32, size: u8 },
+}
+
 impl Vm {
-    /// The byte at `location`. A watch compares these, which is cheaper than comparing text.
-    pub(crate) fn read(&self, location: &Location) -> Option<u8> {
+    pub(crate) fn locate(&self, location: &Location) -> Option<Storage> {
         match location {
-            Location::Memory(address) => self.memory(*address),
+            &Location::Memory(address) => {
+                self.memory(address).map(|_| Storage::Ram { address, size: 1 })
+            }
             Location::Named(name) => {
-                let side = Side::BOTH.into_iter().find(|&side| REGISTERS[side] == name)?;
-                Some(self.rings[side].pointer)
+                let side = Side::BOTH.into_iter().find(|&side| REGISTERS[side] == name);
+                side.map(Storage::Pointer).or_else(|| {
+                    let variable = self.variables.iter().find(|variable| variable.name == *name)?;
+                    Some(Storage::Ram { address: variable.address, size: variable.size })
+                })
             }
             _ => None,
+        }
+    }
+
+    pub(crate) fn read(&self, storage: Storage) -> u32 {
+        match storage {
+            Storage::Pointer(side) => self.rings[side].pointer.into(),
+            Storage::Ram { address, size } => self.ram.load(address, size),
         }
     }
 
@@ -79,7 +100,18 @@ impl Inspect for Vm {
     }
 
     fn peek(&self, location: &Location) -> Option<String> {
-        self.read(location).map(|byte| byte.to_string())
+        Some(self.read(self.locate(location)?).to_string())
+    }
+
+    fn variables(&self, limit: usize) -> Vec<Register> {
+        let show = |Variable { name, address, size }: &Variable| {
+            Register::new(printable(name), self.ram.load(*address, *size))
+        };
+        self.variables.iter().take(limit).map(show).collect()
+    }
+
+    fn labels_name_memory(&self) -> bool {
+        false
     }
 
     fn memory(&self, address: u32) -> Option<u8> {
@@ -91,7 +123,7 @@ impl Inspect for Vm {
         let Some(instr) = self.image.instr(self.pc).filter(|_| self.ended.is_none()) else {
             return Vec::new();
         };
-        let flag_on_top = instr.is_conditional && crate::semantics::flag_depth(instr, model) == 0;
+        let flag_on_top = instr.is_conditional && flag_depth(instr, model) == 0;
         let depth = u8::from(flag_on_top);
         match instr.op {
             Op::Str => {

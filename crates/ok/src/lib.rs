@@ -19,17 +19,25 @@ mod assemble;
 mod calls;
 mod device;
 mod disassemble;
+mod engine;
+mod graph;
 mod inspect;
+mod interp;
+mod ir;
 mod isa;
 mod lint;
 mod machine;
 mod model;
+#[cfg_attr(not(feature = "jit"), path = "native/absent.rs")]
+mod native;
 mod program;
 mod ram;
 mod ring;
 mod semantics;
 mod step;
 mod toolchain;
+mod translate;
+mod traps;
 
 pub use device::{Bus, Device};
 pub use machine::Vm;

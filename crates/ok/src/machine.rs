@@ -1,11 +1,22 @@
 //! The machine's state, and the contract that it keeps.
 
-use quintet_core::{Field, Host, Inspect, Limit, Machine, Settings, State, Stop};
+use std::cell::RefCell;
+use std::fmt;
+use std::rc::Rc;
+use std::sync::Arc;
 
+use quintet_core::{
+    EngineStats, Field, Host, Inspect, Limit, Machine, Place, Settings, State, Stop, Traps,
+};
+
+use crate::assemble::Variable;
 use crate::device::Devices;
+use crate::engine::{self, Engine, NoTraps, SHORT_BUDGET};
+use crate::graph::Surroundings;
 use crate::isa::Image;
 use crate::ram::Ram;
 use crate::ring::{Ring, Side};
+use crate::traps::Armed;
 use crate::{Device, Rom};
 
 /// The frames that a fault's backtrace keeps.
@@ -23,6 +34,21 @@ pub struct Vm {
     /// For each ring, whether its first wrap is still to be warned of.
     pub(crate) awaits_wrap: [bool; 2],
     pub(crate) ended: Option<Stop>,
+    pub(crate) variables: Arc<[Variable]>,
+    settings: Settings,
+    engine: SharedEngine,
+    /// For runs with traps, whose code stops at each breakpoint and is never compiled.
+    trap_engine: SharedEngine,
+}
+
+/// An engine that is made when it is first needed, and that snapshots share.
+#[derive(Clone, Default)]
+struct SharedEngine(Rc<RefCell<Option<Box<Engine>>>>);
+
+impl fmt::Debug for SharedEngine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
 }
 
 impl Vm {
@@ -39,6 +65,10 @@ impl Vm {
             devices: Devices::default(),
             awaits_wrap: [rom.warns_of_wraps; 2],
             ended: None,
+            variables: Arc::clone(&rom.variables),
+            settings: *settings,
+            engine: SharedEngine::default(),
+            trap_engine: SharedEngine::default(),
         })
     }
 
@@ -46,6 +76,8 @@ impl Vm {
     /// draft has ports.
     pub fn attach(&mut self, port: u8, device: impl Device) {
         self.devices.attach(port, device);
+        // Snapshots lack the device, so they keep the old code.
+        (self.engine, self.trap_engine) = Default::default();
     }
 
     /// The device attached to `port`, if it is a `D`.
@@ -63,29 +95,101 @@ impl Vm {
         self.rings[Side::Return].contents()
     }
 
-    /// Records how the run ended.
-    fn end(&mut self, stop: Stop) -> Stop {
-        self.ended = Some(stop.clone());
-        if let Stop::Fault(fault) = stop
-            && self.call_depth() > 0
+    /// Has `advance` run the machine unless the run is over, and records how it ends.
+    fn drive(&mut self, advance: impl FnOnce(&mut Vm) -> Result<(), Stop>) -> Stop {
+        if self.ended.is_none()
+            && let Err(stop) = advance(self)
         {
-            let frames = self.backtrace(BACKTRACE_FRAMES);
-            let omitted = self.call_depth() + 1 - frames.len();
-            self.ended = Some(fault.with_backtrace(frames, omitted).into());
+            // The backtrace starts at the place, which depends on whether the run is over.
+            self.ended = Some(Stop::Interrupted);
+            self.ended = Some(self.with_backtrace(stop));
         }
         self.ended.clone().unwrap_or(Stop::Paused)
+    }
+
+    fn with_backtrace(&self, stop: Stop) -> Stop {
+        match stop {
+            Stop::Fault(fault) if self.call_depth() > 0 => {
+                let frames = self.backtrace(BACKTRACE_FRAMES);
+                let omitted = self.call_depth() + 1 - frames.len();
+                fault.with_backtrace(frames, omitted).into()
+            }
+            stop => stop,
+        }
+    }
+
+    /// Runs on the stepper alone.
+    fn step_until(
+        &mut self,
+        host: &mut dyn Host,
+        budget: u64,
+        traps: &impl engine::Traps,
+    ) -> Result<(), Stop> {
+        for _ in 0..budget {
+            self.step(host)?;
+            if traps.has_sprung(self) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs on `shared`, with code that leaves the instructions at `stops` to the stepper.
+    fn run_on(
+        &mut self,
+        host: &mut dyn Host,
+        budget: u64,
+        (shared, settings): (SharedEngine, Settings),
+        stops: &[u32],
+        traps: &impl engine::Traps,
+    ) -> Result<(), Stop> {
+        // The engine is taken if a host or a device runs a snapshot in the middle of a step.
+        let Ok(mut engine) = shared.0.try_borrow_mut() else {
+            return self.step_until(host, budget, traps);
+        };
+        engine.take_if(|engine| engine.surroundings().stops != stops);
+        let engine = engine.get_or_insert_with(|| {
+            let (devices, stops) = (self.devices.ports().collect(), stops.to_vec());
+            Box::new(Engine::new(&settings, Surroundings { devices, stops }))
+        });
+        engine.run(self, host, budget, traps)
     }
 }
 
 impl Machine for Vm {
     fn run(&mut self, host: &mut dyn Host, budget: u64) -> Stop {
-        if let Some(stop) = &self.ended {
-            return stop.clone();
+        self.drive(|vm| match budget {
+            ..SHORT_BUDGET => vm.step_until(host, budget, &NoTraps),
+            _ => vm.run_on(host, budget, (vm.engine.clone(), vm.settings), &[], &NoTraps),
+        })
+    }
+
+    fn run_until(&mut self, host: &mut dyn Host, budget: u64, traps: &Traps) -> Stop {
+        if traps.is_empty() {
+            return self.run(host, budget);
         }
-        match (0..budget).try_for_each(|_| self.step(host)) {
-            Ok(()) => Stop::Paused,
-            Err(stop) => self.end(stop),
-        }
+        let Some(armed) = Armed::new(self, traps) else { return self.run(host, budget.min(1)) };
+        self.drive(|vm| {
+            if budget < SHORT_BUDGET || armed.needs_every_step() {
+                return vm.step_until(host, budget, &armed);
+            }
+            let settings = vm.settings.with_engine(quintet_core::Engine::Interp);
+            vm.run_on(host, budget, (vm.trap_engine.clone(), settings), armed.stops(), &armed)
+        })
+    }
+
+    fn run_traced(&mut self, host: &mut dyn Host, budget: u64, trail: &mut Vec<Place>) -> Stop {
+        self.drive(|vm| {
+            (0..budget).try_for_each(|_| {
+                trail.push(Place::Address(vm.pc));
+                vm.step(host)
+            })
+        })
+    }
+
+    fn engine_stats(&self) -> EngineStats {
+        let engine = self.engine.0.try_borrow().ok();
+        engine.and_then(|engine| Some(engine.as_ref()?.stats())).unwrap_or_default()
     }
 
     fn steps(&self) -> u64 {

@@ -82,3 +82,18 @@ impl fmt::Display for Model {
 pub(crate) const fn mask(size: u8) -> u32 {
     u32::MAX >> (32 - 8 * size as u32)
 }
+
+/// The big-endian number that 1 to 4 bytes spell.
+#[inline(always)]
+pub(crate) fn from_bytes<const SIZE: usize>(bytes: [u8; SIZE]) -> u32 {
+    let mut all = [0; 4];
+    all[..SIZE].copy_from_slice(&bytes);
+    u32::from_be_bytes(all) >> (32 - 8 * SIZE)
+}
+
+/// The low 1 to 4 bytes of `number`, big-endian.
+#[inline(always)]
+pub(crate) fn to_bytes<const SIZE: usize>(number: u32) -> [u8; SIZE] {
+    let all = (number << (32 - 8 * SIZE)).to_be_bytes();
+    std::array::from_fn(|index| all[index])
+}

@@ -7,7 +7,7 @@ use quintet_core::{
     SourceMap,
 };
 
-use crate::assemble::{self, Unit};
+use crate::assemble::{self, Unit, Variable};
 use crate::isa::Image;
 use crate::{Model, Vm, disassemble};
 
@@ -16,6 +16,7 @@ use crate::{Model, Vm, disassemble};
 pub struct Rom {
     pub(crate) image: Image,
     pub(crate) warns_of_wraps: bool,
+    pub(crate) variables: Arc<[Variable]>,
     /// The source, if it was assembled.
     unit: Option<Arc<Unit>>,
     /// Made on demand, as it is many times the size of the ROM and most runs never need it.
@@ -26,12 +27,13 @@ pub struct Rom {
 impl Rom {
     /// Assembles source text, with the files and the memory that `loader` allows.
     pub fn assemble(source: &Source, model: Model, loader: &Loader<'_>) -> Result<Rom, LoadError> {
-        let (unit, warnings) = assemble::parse(source, model, loader)?;
+        let (mut unit, warnings) = assemble::parse(source, model, loader)?;
         if unit.size() > loader.max_memory() {
             return Err(Limit::Memory.into());
         }
         let rom = Rom::new(unit.bytes(), model);
-        Ok(Rom { unit: Some(Arc::new(unit)), warnings, ..rom })
+        let variables = std::mem::take(&mut unit.variables).into();
+        Ok(Rom { unit: Some(Arc::new(unit)), variables, warnings, ..rom })
     }
 
     /// Loads the bytes of a `.rom` file.
@@ -46,6 +48,7 @@ impl Rom {
         Rom {
             image: Image { bytes: Arc::new(bytes), model },
             warns_of_wraps: false,
+            variables: Arc::default(),
             unit: None,
             source_map: OnceLock::new(),
             warnings: Diagnostics::default(),

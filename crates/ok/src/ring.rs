@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use crate::model::{from_bytes, to_bytes};
+
 /// One of the two stacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Side {
@@ -99,6 +101,38 @@ impl Ring {
             }
             std::mem::replace(&mut self.bytes[usize::from(at)], above)
         })
+    }
+
+    /// As [`push`](Ring::push), for a size that is known early.
+    #[inline(always)]
+    pub(crate) fn spill<const SIZE: usize>(&mut self, value: u32) {
+        match self.bytes[self.pointer.into()..].first_chunk_mut::<SIZE>() {
+            Some(bytes) => {
+                *bytes = to_bytes(value);
+                self.pointer = self.pointer.wrapping_add(SIZE as u8);
+            }
+            None => self.push(SIZE as u8, value),
+        }
+    }
+
+    /// As [`pop`](Ring::pop), but it may leave the bytes to be cleared later.
+    #[inline(always)]
+    pub(crate) fn fill<const SIZE: usize>(&mut self) -> u32 {
+        match self.contents().last_chunk::<SIZE>() {
+            Some(&bytes) => {
+                self.pointer -= SIZE as u8;
+                from_bytes(bytes)
+            }
+            None => self.pop(SIZE as u8),
+        }
+    }
+
+    /// Clears `length` bytes, from the pointer up.
+    pub(crate) fn clear_above(&mut self, length: usize) {
+        let (below, above) = self.bytes.split_at_mut(self.pointer.into());
+        let straight = length.min(above.len());
+        above[..straight].fill(0);
+        below[..length - straight].fill(0);
     }
 
     /// The number of `size` bytes that has `depth` bytes on top of it.

@@ -3,13 +3,11 @@
 //! The stepper runs [`execute`] on numbers. The translator runs it on symbols, and so learns what
 //! a block of instructions computes.
 
+use crate::device::Service;
 use crate::isa::{Instr, Op};
 use crate::model::mask;
 use crate::ring::Side::{self, Data, Return};
 use crate::{Edition, Model};
-
-/// In the edition 2025.11, a byte stored here is also written to standard output.
-const CONSOLE: u32 = 0xbabe;
 
 /// An operation on two unsigned numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -211,8 +209,8 @@ fn shift<D: Datapath>(path: &mut D, size: u8) {
 
 /// The address at which a store is also output, if the model has one.
 pub(crate) fn console(model: Model) -> Option<u32> {
-    let has_console = model.edition() == Edition::November2025 && CONSOLE <= model.last_address();
-    has_console.then_some(CONSOLE)
+    let address = Service::Console as u32;
+    (model.edition() == Edition::November2025 && address <= model.last_address()).then_some(address)
 }
 
 /// Whether an access of `size` bytes at `start` takes in `address`.

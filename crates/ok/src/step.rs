@@ -2,7 +2,7 @@
 
 use quintet_core::{Host, Place, Stop};
 
-use crate::device::Bus;
+use crate::device::{Bus, Service};
 use crate::isa::Op;
 use crate::ring::{Side, Wrap};
 use crate::semantics::{self, Alu, Datapath, Effect, Outcomes};
@@ -48,6 +48,7 @@ impl Vm {
     }
 
     /// Does all that a `str` does.
+    #[inline(never)]
     pub(crate) fn store(
         &mut self,
         host: &mut dyn Host,
@@ -59,7 +60,7 @@ impl Vm {
         if let Some(console) = semantics::console(self.model())
             && semantics::covers(self.model(), address, size, console)
         {
-            host.write(&[self.ram.byte(console)])?;
+            Service::Console.serve(&mut self.ram, host)?;
         }
         Ok(())
     }

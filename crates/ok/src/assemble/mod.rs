@@ -27,6 +27,16 @@ pub(crate) struct Unit {
     labels: Vec<LabelDef>,
     /// What [`Kind::Bytes`] refers to.
     pool: Vec<u8>,
+    pub(crate) variables: Vec<Variable>,
+}
+
+/// A place in RAM that `var` named.
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    pub(crate) name: String,
+    pub(crate) address: u32,
+    /// Of the whole variable if it has up to four bytes, and otherwise of its first.
+    pub(crate) size: u8,
 }
 
 /// The main program, or a word's definition.

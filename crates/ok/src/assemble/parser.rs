@@ -11,7 +11,7 @@ use quintet_core::{Diagnostic, Diagnostics, LoadError, Loader, Source, Span};
 use super::expand::literal;
 use super::names::{Dictionary, Meaning, Scope, UNRESOLVED};
 use super::token::{self, Number, Tokens};
-use super::{Body, Item, Kind, LabelDef, Unit, library};
+use super::{Body, Item, Kind, LabelDef, Unit, Variable, library};
 use crate::isa::{HALT, Instr, Op};
 use crate::lint::{self, Pushed};
 use crate::program::too_large;
@@ -40,10 +40,10 @@ pub(crate) fn parse(
     model: Model,
     loader: &Loader<'_>,
 ) -> Result<(Unit, Diagnostics), LoadError> {
-    let (words, labels, pool) = Default::default();
+    let (words, labels, pool, variables) = Default::default();
     let mut parser = Parser {
         loader,
-        unit: Unit { model, main: Body::default(), words, labels, pool },
+        unit: Unit { model, main: Body::default(), words, labels, pool, variables },
         diagnostics: Diagnostics::default(),
         dictionary: Dictionary::default(),
         globals: Scope::default(),
@@ -213,7 +213,10 @@ impl Parser<'_> {
         let address = self.number_argument(tokens, "var").and_then(|size| self.reserve(size.value));
         let number = Number { value: address.clone().unwrap_or(0) as i64, size: None };
         self.define(name.text(), &name, Meaning::Constant(number))?;
-        address.map(drop)
+        let (name, address) = (name.text().to_owned(), address?);
+        let size = if let size @ 1..=4 = self.next_variable - address { size as u8 } else { 1 };
+        self.unit.variables.push(Variable { name, address: address as u32, size });
+        Ok(())
     }
 
     /// Sets `size` bytes of RAM aside, clear of the console, and gives their address.
