@@ -42,7 +42,8 @@ fn state_is_that_of_a_run_with_as_many_steps() {
         let mut expected = sandbox.json("run.json");
         expected["outcome"] = "paused".into();
         let script = "goto 400000\nback 100007\nstep 7\nstate";
-        let text = sandbox.run_with_input(&["debug", path, "--script", "-"], script).success().text();
+        let text =
+            sandbox.run_with_input(&["debug", path, "--script", "-"], script).success().text();
         assert_eq!(text.lines().last().unwrap().parse::<Value>().unwrap(), expected, "{program}");
     }
 }
@@ -52,7 +53,10 @@ fn output_is_printed_once_and_replies_start_on_a_line_of_their_own() {
     let lines = transcript("a.xs2", "1[2[H", "step 2\nback 2\ncontinue\ngoto 0\ncontinue");
     let end = ["the program halted", "step 5 at [4,0]: H"];
     let start = ["the start of the run", "step 0 at [0,0]: 1"];
-    assert_eq!(lines, [&["1", "step 2 at [2,0]: 2"][..], &start, &["2"], &end, &start, &end].concat());
+    assert_eq!(
+        lines,
+        [&["1", "step 2 at [2,0]: 2"][..], &start, &["2"], &end, &start, &end].concat()
+    );
 }
 
 #[test]
@@ -84,7 +88,10 @@ fn keys_come_from_a_file() {
 fn a_fault_stops_at_its_instruction_and_can_be_stepped_back_from() {
     let lines = transcript("a.xs2", "70/H", "continue\nstep\nback\nstack\nstate");
     let fault = ["fault: division by zero", "step 3 at [2,0]: /"];
-    assert_eq!(lines[..6], [&fault[..], &fault, &["step 2 at [2,0]: /", "stack (2): 7 0"]].concat());
+    assert_eq!(
+        lines[..6],
+        [&fault[..], &fault, &["step 2 at [2,0]: /", "stack (2): 7 0"]].concat()
+    );
     assert!(lines[6].contains(r#""outcome":"paused","steps":2"#));
 }
 
@@ -109,7 +116,11 @@ fn a_watch_and_a_run_backwards_find_who_wrote_a_cell() {
 fn a_place_is_a_label_a_line_an_address_or_a_cell() {
     let set = |name, program, place| last_line(name, program, &format!("break {place}"));
     for place in ["side", "1", "a.brief:1", "0x8", "$08", "*8", "#8", "main+8"] {
-        assert_eq!(set("a.brief", SQUARE, place), "breakpoint 1 at 0x0008 <side> (a.brief:1)", "{place}");
+        assert_eq!(
+            set("a.brief", SQUARE, place),
+            "breakpoint 1 at 0x0008 <side> (a.brief:1)",
+            "{place}"
+        );
     }
     assert_eq!(set("a.brief", SQUARE, "2"), "breakpoint 1 at 0x0000 <main> (a.brief:4)");
     assert_eq!(set("a.xs2", "v\n> H", "[2,1]"), "breakpoint 1 at [2,1]");
@@ -131,7 +142,12 @@ fn next_steps_over_a_call_and_finish_runs_to_its_return() {
         ("a.brief", ": f 1 drop ;\nf 2 drop", "goto 0", "a.brief:2"),
         ("a.ok", "include std\n.f call\nhlt\n(f) 1 drp return", "goto 3", "a.ok:3"),
         ("a.slx", "JSR f\nHLT\nf: NOP\nNOP\nRSR", "goto 0", "a.slx:2"),
-        ("a.hvm", "call f, $r0\nexit $zero\n.sub f\nmove $r0, $zero\nreturn $r0", "goto 0", "a.hvm:2"),
+        (
+            "a.hvm",
+            "call f, $r0\nexit $zero\n.sub f\nmove $r0, $zero\nreturn $r0",
+            "goto 0",
+            "a.hvm:2",
+        ),
     ];
     for (name, program, to_call, after) in programs {
         let over = last_line(name, program, &format!("{to_call}\nnext"));
@@ -144,7 +160,8 @@ fn next_steps_over_a_call_and_finish_runs_to_its_return() {
 
 #[test]
 fn a_value_that_holds_itself_is_printed() {
-    let program = "arraynew $r0, $null\narraypush $r0, $r0\nsetsymbol $r1, :all\nsetglobal $r1, $r0";
+    let program =
+        "arraynew $r0, $null\narraypush $r0, $r0\nsetsymbol $r1, :all\nsetglobal $r1, $r0";
     let lines = transcript("a.hvm", program, "watch all\ncontinue\nprint $r0\nvariables");
     assert!(lines[1].starts_with("watch 1: all: (unset) -> ["), "{lines:?}");
     assert!(lines.iter().any(|line| line.starts_with("$r0 = [") && line.len() < 80), "{lines:?}");
@@ -228,7 +245,8 @@ fn wrong_commands_are_explained() {
 #[test]
 fn a_programs_control_characters_stay_out_of_replies() {
     let program = ": \x1b[2J 1 drop ; \\ \x07\u{9b}\n\x1b[2J 2 drop";
-    let text = debug("a.brief", program, &[], "step\nlist\ndisassemble\nbt\nb\nx 0").success().text();
+    let text =
+        debug("a.brief", program, &[], "step\nlist\ndisassemble\nbt\nb\nx 0").success().text();
     assert!(!text.contains(|c: char| c.is_control() && c != '\n'), "{text:?}");
 }
 

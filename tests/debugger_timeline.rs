@@ -57,7 +57,13 @@ fn plans() -> impl Strategy<Value = Plan> {
     let histories = select(vec![0, 1 << 18, 1 << 26]);
     let engines = select(vec![Engine::Auto, Engine::Interp, Engine::Jit]);
     (prop::collection::vec(one, 1..14), any::<[Option<Index>; 2]>(), histories, engines).prop_map(
-        |(moves, [breakpoint, watch], history, engine)| Plan { moves, breakpoint, watch, history, engine },
+        |(moves, [breakpoint, watch], history, engine)| Plan {
+            moves,
+            breakpoint,
+            watch,
+            history,
+            engine,
+        },
     )
 }
 
@@ -114,7 +120,8 @@ impl Model {
         let is_break = |step: usize| Some(self.moments[step].0) == self.breakpoint;
         let changes = |step: usize| self.moments[step].2 != self.moments[step - 1].2;
         let run_until_below = |depth: usize| {
-            let stops = |&step: &usize| is_break(step) || changes(step) || self.moments[step].1 < depth;
+            let stops =
+                |&step: &usize| is_break(step) || changes(step) || self.moments[step].1 < depth;
             (from + 1..=last).find(stops).unwrap_or(last)
         };
         match *one {
@@ -152,7 +159,9 @@ fn check(program: &dyn Program, plan: &Plan) {
     let mut debugger = Debugger::new(machine, program.source_map(), "", options, &mut host);
 
     let (places, writes): (Vec<Place>, Vec<Vec<Location>>) =
-        Plain::survey(program, |machine| (machine.place(), machine.next_writes())).into_iter().unzip();
+        Plain::survey(program, |machine| (machine.place(), machine.next_writes()))
+            .into_iter()
+            .unzip();
     let registers = debugger.machine().registers().into_iter().map(|it| Location::Named(it.name));
     let mut locations: Vec<Location> = registers.chain(writes.concat()).collect();
     locations.dedup();
@@ -198,12 +207,12 @@ fn assemble(toolchain: &dyn Toolchain, text: impl AsRef<[u8]>) -> Box<dyn Progra
 
 /// A program that leans on the host, or else one of the gallery.
 fn check_one_of(toolchain: &dyn Toolchain, worldly: &str, choice: Option<Index>, plan: &Plan) {
-    let info = toolchain.info();
-    let gallery = fs::read_dir(support::root().join("examples").join(info.name)).unwrap();
-    let mut paths: Vec<_> = gallery.map(|entry| entry.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|it| it == info.source_extension));
-    paths.sort();
-    let text = choice.map_or(worldly.into(), |choice| fs::read(choice.get(&paths)).unwrap());
+    let mut gallery = support::files_under(&support::root().join("examples"));
+    gallery
+        .retain(|path| path.extension().is_some_and(|it| it == toolchain.info().source_extension));
+    gallery.sort();
+    let choice = choice.filter(|_| !gallery.is_empty());
+    let text = choice.map_or(worldly.into(), |choice| fs::read(choice.get(&gallery)).unwrap());
     check(&*assemble(toolchain, text), plan);
 }
 

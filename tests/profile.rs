@@ -56,13 +56,17 @@ fn a_grid_is_profiled_by_cell_apart_from_its_output() {
     let sandbox = Sandbox::with("a.xs2", "1[>  <");
     let args = ["profile", "a.xs2", "--max-steps", "14", "--top", "2", "-o", "p"];
     assert_eq!(sandbox.run(&args).fails(3, "--max-steps").text(), "1");
-    let expected = ["steps share cell", "4 28.6% [3,0] space", "4 28.6% [4,0] space", "6 42.9% (4 more)"];
+    let expected =
+        ["steps share cell", "4 28.6% [3,0] space", "4 28.6% [4,0] space", "6 42.9% (4 more)"];
     assert_eq!(words(&String::from_utf8(sandbox.read("p")).unwrap()), expected);
 }
 
 #[test]
 fn folded_stacks_follow_tail_calls_and_exceptions() {
-    assert_eq!(folded("a.brief", RINGS), ["main 13", "main;ring 6", "main;ring;side 12", "main;side 12"]);
+    assert_eq!(
+        folded("a.brief", RINGS),
+        ["main 13", "main;ring 6", "main;ring;side 12", "main;side 12"]
+    );
     assert_eq!(folded("a.hvm", RESUMED), ["(top) 4", "(top);outer 2", "(top);outer;inner 2"]);
 }
 
@@ -78,7 +82,9 @@ fn deep_recursion_folds_into_short_stacks_that_lose_no_step() {
 #[test]
 fn every_step_of_every_machine_is_counted_once() {
     let sandbox = Sandbox::new();
-    for program in ["xusto/pi.xs2", "ok/fib.ok", "brief/lace.brief", "slexip/life.gif", "hivm/fib.hvm"] {
+    for program in
+        ["xusto/pi.xs2", "ok/fib.ok", "brief/lace.brief", "slexip/life.gif", "hivm/fib.hvm"]
+    {
         let path = support::root().join("bench").join(program);
         let common = ["profile", path.to_str().unwrap(), "--max-steps", "50000", "--top", "0"];
         let total = |options: &[&str], column: fn(&str) -> Option<&str>| -> u64 {

@@ -17,8 +17,11 @@ fn json_lines(text: &str) -> Vec<Value> {
 fn a_line_a_step_goes_to_standard_error() {
     let ran = Sandbox::with("a.xs2", PROGRAM).run(&["trace", "a.xs2"]).success();
     assert_eq!(ran.text(), "7");
-    let lines: Vec<String> =
-        ran.stderr.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let lines: Vec<String> = ran
+        .stderr
+        .lines()
+        .map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "))
+        .collect();
     let expected = [
         "1 [0,0] 3 stack: push 3",
         "2 [1,0] 4 stack: push 4",
@@ -52,11 +55,14 @@ fn a_range_is_written_as_json_lines_and_the_run_goes_on() {
 #[test]
 fn every_machine_is_traced_without_changing_its_run() {
     let sandbox = Sandbox::new();
-    for program in ["xusto/pi.xs2", "ok/fib.ok", "brief/lace.brief", "slexip/life.gif", "hivm/fib.hvm"] {
+    for program in
+        ["xusto/pi.xs2", "ok/fib.ok", "brief/lace.brief", "slexip/life.gif", "hivm/fib.hvm"]
+    {
         let path = support::root().join("bench").join(program);
         let common = [path.to_str().unwrap(), "--max-steps", "100000", "--state"];
         sandbox.run(&[&["run"], &common[..], &["run.json"]].concat()).fails(3, "");
-        let range = ["trace.json", "--from", "90000", "--to", "92000", "--format", "json", "-o", "t"];
+        let range =
+            ["trace.json", "--from", "90000", "--to", "92000", "--format", "json", "-o", "t"];
         sandbox.run(&[&["trace"], &common[..], &range].concat()).fails(3, "--max-steps");
         assert_eq!(sandbox.json("trace.json"), sandbox.json("run.json"), "{program}");
         let lines = json_lines(&String::from_utf8(sandbox.read("t")).unwrap());
@@ -72,7 +78,10 @@ fn a_faulting_step_has_its_line() {
 
 #[test]
 fn a_programs_control_characters_are_spelt_out() {
-    let sandbox = Sandbox::with("a.hvm", "setstring $a0, \"\\x1b\\xc2\\x9b\\xff\"\nsetsymbol $r0, :print\ncallprimitive $r0, $null");
+    let sandbox = Sandbox::with(
+        "a.hvm",
+        "setstring $a0, \"\\x1b\\xc2\\x9b\\xff\"\nsetsymbol $r0, :print\ncallprimitive $r0, $null",
+    );
     for format in ["text", "json"] {
         let ran = sandbox.run(&["trace", "a.hvm", "--format", format]).success();
         assert_eq!(ran.stdout, b"\x1b\xc2\x9b\xff");

@@ -69,6 +69,11 @@ pub trait Inspect {
     /// The registers and flags, in a steady order, without the program counter.
     fn registers(&self) -> Vec<Register>;
 
+    /// Whether each call has a set of registers of its own.
+    fn registers_are_local(&self) -> bool {
+        false
+    }
+
     /// The stacks, with at most `limit` values of each.
     fn stacks(&self, limit: usize) -> Vec<Stack>;
 

@@ -1,6 +1,8 @@
 //! The commands that look and change nothing, as lines of plain text.
 
-use quintet_core::{Diagnostic, Grid, Location, Machine, Picture, Place, Register, Span};
+use quintet_core::{
+    Diagnostic, Frame, Grid, Location, Machine, Picture, Place, Register, Span, Stack,
+};
 
 use crate::changes::hidden;
 use crate::listing::{self, glyph};
@@ -31,7 +33,7 @@ pub(crate) fn stacks(machine: &dyn Machine, limit: usize) -> Vec<String> {
     if stacks.is_empty() {
         return vec!["this machine has no stack of values".to_owned()];
     }
-    let line = |stack: &quintet_core::Stack| {
+    let line = |stack: &Stack| {
         let more = (hidden(stack) > 0).then_some("…");
         let values = more.into_iter().chain(stack.top.iter().map(String::as_str));
         values.fold(format!("{} ({}):", stack.name, stack.depth), |line, value| line + " " + value)
@@ -41,7 +43,7 @@ pub(crate) fn stacks(machine: &dyn Machine, limit: usize) -> Vec<String> {
 
 pub(crate) fn backtrace(machine: &dyn Machine, names: &Names, limit: usize) -> Vec<String> {
     let frames = machine.backtrace(limit.saturating_add(1));
-    let line = |(index, frame): (usize, &quintet_core::Frame)| {
+    let line = |(index, frame): (usize, &Frame)| {
         let routine = names.map.routine_at(frame.place).map(label_name);
         let routine = routine.map(|name| format!("in {name} ")).unwrap_or_default();
         format!("{index:<3}{routine}at {}", names.describe(frame.place))

@@ -1,10 +1,11 @@
 //! A line for each step: its place, its instruction and what it changed.
 
+use std::collections::VecDeque;
 use std::fmt::Write as _;
 use std::time::Duration;
 
-use quintet_core::syntax::string_literal;
-use quintet_core::{Host, Interrupt, Keys, Machine, Place, SourceMap, Stop};
+use quintet_core::syntax::{is_unprintable, string_literal};
+use quintet_core::{Host, Interrupt, Keys, Machine, Place, Register, SourceMap, Stop};
 use serde_json::Value;
 
 use crate::changes::{Change, Glance, Readings};
@@ -16,6 +17,9 @@ const STACK_DEPTH: usize = 16;
 
 /// The most of one step's output that its line repeats.
 const LONGEST_OUTPUT: usize = 200;
+
+/// Bounds what deep recursion costs.
+const REMEMBERED_CALLERS: usize = 1024;
 
 /// How a [`Tracer`] writes its lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +39,8 @@ pub struct Tracer<'a> {
     format: TraceFormat,
     /// The machine after the last step traced, and the number of that step.
     latest: Option<(u64, Glance)>,
+    /// The registers of the latest callers, by depth, if each call has its own.
+    callers: VecDeque<(usize, Vec<Register>)>,
 }
 
 /// All that is known of one step.
@@ -50,7 +56,7 @@ struct Step<'a> {
 impl<'a> Tracer<'a> {
     /// A tracer for the program that `map` describes.
     pub fn new(map: &'a SourceMap, format: TraceFormat) -> Self {
-        Tracer { names: Names::new(map, ""), format, latest: None }
+        Tracer { names: Names::new(map, ""), format, latest: None, callers: VecDeque::new() }
     }
 
     /// Runs one step and appends its line, unless the run was over already.
@@ -60,10 +66,10 @@ impl<'a> Tracer<'a> {
         host: &mut dyn Host,
         line: &mut String,
     ) -> Stop {
-        let (start, place) = (machine.steps(), machine.place());
+        let (start, place, depth) = (machine.steps(), machine.place(), machine.call_depth());
         let instruction = machine.instruction(place).map(|it| it.text).unwrap_or_default();
         let readings = Readings::of(machine, machine.next_writes());
-        let before = match self.latest.take() {
+        let mut before = match self.latest.take() {
             Some((step, glance)) if step == start => glance,
             _ => Glance::at(machine, STACK_DEPTH),
         };
@@ -76,6 +82,9 @@ impl<'a> Tracer<'a> {
         }
 
         let after = Glance::at(machine, STACK_DEPTH);
+        if machine.registers_are_local() {
+            self.change_frame(depth, machine.call_depth(), &mut before.registers, &after.registers);
+        }
         let mut changes = before.changes(&after);
         changes.extend(readings.writes(machine).into_iter().map(|write| {
             Change::value(&self.names.location_name(&write.location, machine), write.old, write.new)
@@ -88,6 +97,22 @@ impl<'a> Tracer<'a> {
         }
         line.push('\n');
         stop
+    }
+
+    /// Makes `old` the registers that the `new` ones should be compared with. A call changes none of
+    /// its fresh set, and a return only what differs from when the caller left off.
+    fn change_frame(&mut self, from: usize, to: usize, old: &mut Vec<Register>, new: &[Register]) {
+        if to > from {
+            if self.callers.len() == REMEMBERED_CALLERS {
+                self.callers.pop_front();
+            }
+            self.callers.push_back((from, std::mem::replace(old, new.to_vec())));
+        }
+        while let Some((depth, saved)) = self.callers.pop_back_if(|(depth, _)| *depth >= to) {
+            if depth == to {
+                *old = saved;
+            }
+        }
     }
 
     fn write_text(&self, step: &Step<'_>, line: &mut String) {
@@ -131,7 +156,7 @@ impl<'a> Tracer<'a> {
 
 /// Output as text. JSON leaves some control characters unescaped, so those are replaced.
 fn json_safe(output: &[u8]) -> String {
-    let is_left_raw = |c: char| c >= '\x7f' && quintet_core::syntax::is_unprintable(c);
+    let is_left_raw = |c: char| c >= '\x7f' && is_unprintable(c);
     String::from_utf8_lossy(output).replace(is_left_raw, "\u{fffd}")
 }
 

@@ -101,7 +101,7 @@ impl<'a> App<'a> {
             journey: None,
             message: Message::default(),
             code: CodePane::default(),
-            state: StatePane::new(debugger.machine()),
+            state: StatePane::new(&debugger),
             memory: MemoryPane::default(),
             drawing: DrawingCache::default(),
             speed: 2,
@@ -310,7 +310,7 @@ impl<'a> App<'a> {
     fn remember(&mut self) {
         let machine = self.debugger.machine();
         self.code.remember(machine);
-        self.state.remember(machine);
+        self.state.remember(&self.debugger);
         self.memory.remember(machine);
     }
 

@@ -11,7 +11,7 @@
 //! ```
 
 use quintet_core::Picture;
-use quintet_core::syntax::printable;
+use quintet_core::syntax::{excerpt, printable};
 use quintet_picture::grouped;
 use quintet_picture::terminal::{CanvasView, DrawingView};
 use ratatui::buffer::Buffer;
@@ -76,7 +76,7 @@ impl App<'_> {
             (_, Some(_)) => "running",
             _ => timeline.ending().map_or("paused", |stop| stop.outcome()),
         };
-        let title = quintet_core::syntax::excerpt(&self.debugger.title, width / 4);
+        let title = excerpt(&self.debugger.title, width / 4);
         let title = Span::styled(format!(" {title}  "), theme.title);
         let style = if self.has_failed() { theme.alert } else { theme.name };
         let doing = Span::styled(format!("{doing:<8}"), style);
@@ -168,7 +168,7 @@ impl App<'_> {
         }
     }
 
-    /// The place gives way to the help, when there is no room for both.
+    /// The place, and then the end of the instruction, give way to the help.
     fn instruction(&self, width: usize) -> Line<'static> {
         let (machine, theme) = (self.debugger.machine(), &self.theme);
         let place = machine.place();
@@ -176,6 +176,7 @@ impl App<'_> {
             Some(instruction) => (instruction.text, instruction.help),
             None => (String::new(), "past the end of the code"),
         };
+        let text = excerpt(&text, width.saturating_sub(help.chars().count() + 4).max(12));
         let room = width.saturating_sub(text.chars().count() + help.chars().count() + 2);
         let label = self.debugger.names.label(place).map(|label| format!(" {place} <{label}>  "));
         let mut leads = label.into_iter().chain([format!(" {place}  ")]);

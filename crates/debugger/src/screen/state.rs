@@ -1,13 +1,14 @@
 //! The pane of registers, stacks, variables, watches and calls, with what just changed marked.
 
-use quintet_core::{Machine, Register, Stack};
+use quintet_core::syntax::excerpt;
+use quintet_core::{Frame, Register, Stack};
 use ratatui::text::{Line, Span};
 
 use super::theme::Theme;
 use crate::Debugger;
 use crate::changes::{Glance, hidden};
 use crate::listing::glyph;
-use crate::names::line_name;
+use crate::names::{label_name, line_name};
 
 /// More than any screen has room for.
 const MOST: usize = 200;
@@ -20,6 +21,7 @@ const WIDEST_SHARED: usize = 18;
 pub(super) struct StatePane {
     before: Glance,
     variables_before: Vec<Register>,
+    watches_before: Vec<Register>,
     /// The most rows that it has needed, so that the pane below does not jump about.
     pub(super) tallest: u16,
 }
@@ -31,13 +33,17 @@ pub(super) struct Section {
 }
 
 impl StatePane {
-    pub(super) fn new(machine: &dyn Machine) -> StatePane {
-        let (before, variables_before) = (Glance::at(machine, MOST), machine.variables(MOST));
-        StatePane { before, variables_before, tallest: 0 }
+    pub(super) fn new(debugger: &Debugger<'_>) -> StatePane {
+        StatePane {
+            before: Glance::at(debugger.machine(), MOST),
+            variables_before: debugger.machine().variables(MOST),
+            watches_before: watches(debugger),
+            tallest: 0,
+        }
     }
 
-    pub(super) fn remember(&mut self, machine: &dyn Machine) {
-        *self = StatePane { tallest: self.tallest, ..StatePane::new(machine) };
+    pub(super) fn remember(&mut self, debugger: &Debugger<'_>) {
+        *self = StatePane { tallest: self.tallest, ..StatePane::new(debugger) };
     }
 
     /// What there is to show. With a `tall` pane to itself, a stack gets a row for each value.
@@ -57,7 +63,7 @@ impl StatePane {
         let mut sections = vec![
             section("registers", values(machine.registers(), &self.before.registers)),
             section("variables", values(machine.variables(MOST), &self.variables_before)),
-            section("watches", table(watches(debugger), theme, width)),
+            section("watches", values(watches(debugger), &self.watches_before)),
         ];
         let stacks = machine.stacks(MOST);
         if is_tall {
@@ -126,7 +132,7 @@ fn table(entries: Vec<(bool, Register)>, theme: &Theme, width: usize) -> Vec<Lin
     let mut is_row_closed = true;
     for (is_new, Register { name, value: text, .. }) in entries {
         let name = Span::styled(format!("{name} "), theme.name);
-        let text = quintet_core::syntax::excerpt(&text, width.saturating_sub(name.width() + 2));
+        let text = excerpt(&text, width.saturating_sub(name.width() + 2));
         let value = value(&text, is_new, theme);
         let (needed, is_wide) = (name.width() + value.width(), value.width() > WIDEST_SHARED);
         let start = rows.last().map_or(0, |row| (row.width() + 1).next_multiple_of(TAB_STOP));
@@ -141,12 +147,12 @@ fn table(entries: Vec<(bool, Register)>, theme: &Theme, width: usize) -> Vec<Lin
     rows
 }
 
-fn watches(debugger: &Debugger<'_>) -> Vec<(bool, Register)> {
+fn watches(debugger: &Debugger<'_>) -> Vec<Register> {
     let machine = debugger.machine();
     let locations = debugger.points.all().iter().flat_map(|point| point.locations()).take(MOST);
     let entry = |location| {
         let value = machine.peek(location).unwrap_or_else(|| "(unset)".to_owned());
-        (false, Register::new(debugger.names.location_name(location, machine), value))
+        Register::new(debugger.names.location_name(location, machine), value)
     };
     locations.map(entry).collect()
 }
@@ -154,8 +160,8 @@ fn watches(debugger: &Debugger<'_>) -> Vec<(bool, Register)> {
 /// The calls in progress, if there are any.
 fn calls(debugger: &Debugger<'_>, theme: &Theme) -> Vec<Line<'static>> {
     let (names, frames) = (&debugger.names, debugger.machine().backtrace(MOST));
-    let row = |frame: &quintet_core::Frame| {
-        let routine = names.map.routine_at(frame.place).map(crate::names::label_name);
+    let row = |frame: &Frame| {
+        let routine = names.map.routine_at(frame.place).map(label_name);
         let line = names.map.span_at(frame.place).as_ref().map(line_name);
         let line = Span::styled(line.unwrap_or_else(|| frame.place.to_string()), theme.faint);
         routine.map(|name| Span::raw(name + " ")).into_iter().chain([line]).collect()
