@@ -5,6 +5,7 @@
 
 use quintet_core::{Host, Interrupt, Keys, Limit};
 
+use crate::alu::Outcome;
 use crate::bitmap::{self, Bitmap};
 use crate::calls::Calls;
 use crate::geometry::{ADDRESSES, Direction, FEWEST_PIXELS, Shape, area};
@@ -139,6 +140,22 @@ impl Processor {
         }
     }
 
+    /// The direction that an instruction gives SD, if it plainly writes there, with memory as it is.
+    pub(crate) fn turn(&self, fetched: &Fetched, direction: Direction) -> Option<Direction> {
+        let is_status = |address| address == self.pointers[Register::Sd];
+        let (first, address) = (fetched.first(), fetched.address());
+        let status = match fetched.opcode.op {
+            _ if fetched.opcode.mode != Mode::D => return None,
+            Op::Cvm if is_status(address) => fetched.bytes[1],
+            Op::Cmm if is_status(address) => self.read(first),
+            Op::Xor if is_status(first) => direction.status() ^ self.read(address),
+            Op::Orm if is_status(first) => direction.status() | self.read(address),
+            Op::And if is_status(first) => direction.status() & self.read(address),
+            _ => return None,
+        };
+        Some(Direction::of(status))
+    }
+
     /// The width and height that CW and CH ask for.
     #[inline(always)]
     pub(crate) fn wanted_size(&self) -> (u16, u16) {
@@ -252,29 +269,12 @@ impl<F: FnMut(u16)> Execution<'_, F> {
         let (first, address) = (instruction.first(), self.processor.effective_address(instruction));
         let (a, m) = (self.processor.read(first), self.processor.read(address));
         let status = self.processor.status();
-        let carry = status & flag::C != 0;
-        let plain = |value| (value, false, false);
-        let shifted = |(value, carry)| (value, carry, false);
-        let (value, carry, overflow) = match op {
-            Op::Cvm => plain(bytes[1]),
-            Op::Cmm => plain(a),
-            Op::Adc => alu::add(a, m, carry),
-            Op::Sbc => alu::subtract(a, m, carry),
-            Op::Dec => plain(m.wrapping_sub(1)),
-            Op::Inc => plain(m.wrapping_add(1)),
-            Op::Cmp => alu::subtract(m, self.processor.read(address.wrapping_add(1)), true),
-            Op::And => plain(a & m),
-            Op::Orm => plain(a | m),
-            Op::Xor => plain(a ^ m),
-            Op::Shl => shifted(alu::shift_left(m, false)),
-            Op::Shr => shifted(alu::shift_right(m, false)),
-            Op::Rol => shifted(alu::shift_left(m, carry)),
-            Op::Ror => shifted(alu::shift_right(m, carry)),
-            Op::Phm => plain(self.push(m)),
-            Op::Plm => plain(self.pop()),
-            Op::Phs => plain(self.push(status)),
-            Op::Clc | Op::Clv | Op::Nop => plain(0),
-            Op::Sec => (0, true, false),
+        let operand = match op {
+            Op::Cvm => bytes[1],
+            Op::Cmp => self.processor.read(address.wrapping_add(1)),
+            Op::Phm => self.push(m),
+            Op::Plm => self.pop(),
+            Op::Phs => self.push(status),
             Op::Pls => {
                 let flags = self.pop();
                 self.processor.set_status(flag::ALL, flags);
@@ -309,7 +309,9 @@ impl<F: FnMut(u16)> Execution<'_, F> {
                 self.processor.set_status(flag::ALL | flag::DIRECTION, 0);
                 return Jump::Reset;
             }
+            _ => a,
         };
+        let Outcome { value, carry, overflow } = alu::apply(op, operand, m, status & flag::C != 0);
         if op.writes_first() {
             self.store(first, value);
         } else if op.writes_effective() {

@@ -63,9 +63,10 @@ impl Shape {
         if u32::from(address) < self.size { address } else { self.wrap(address.into()) }
     }
 
+    /// `position` modulo N.
     #[inline(always)]
-    fn wrap(self, position: u32) -> u16 {
-        (position % self.size) as u16
+    pub(crate) fn wrap(self, position: u32) -> u16 {
+        (position % self.size.max(1)) as u16
     }
 
     /// The pixel one move from `pixel`.

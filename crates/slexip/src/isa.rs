@@ -127,6 +127,7 @@ macro_rules! instructions {
             }
 
             /// The bits of SD that it sets or clears.
+            #[inline(always)]
             pub(crate) fn flags(self) -> u8 {
                 match self { $(Op::$op => const { flag_bits($flags) }),* }
             }
@@ -213,11 +214,13 @@ impl Op {
     }
 
     /// Whether it writes its first, direct address.
+    #[inline(always)]
     pub(crate) fn writes_first(self) -> bool {
         self.format() == Format::Two
     }
 
     /// Whether it writes its effective address.
+    #[inline(always)]
     pub(crate) fn writes_effective(self) -> bool {
         matches!(self.format(), Format::Value | Format::Copy | Format::Shift)
             || matches!(self, Op::Inc | Op::Dec | Op::Plm)

@@ -10,6 +10,7 @@ mod geometry;
 mod gif_file;
 mod import;
 mod inspect;
+mod interp;
 mod isa;
 mod lfsr;
 mod lint;

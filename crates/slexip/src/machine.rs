@@ -1,18 +1,21 @@
 //! A SLEXIP machine, as the rest of Quintet sees it.
 
 use quintet_core::{
-    Canvas, Clock, Fault, Field, Host, Limit, Machine, Picture, Place, Settings, State, Stop,
+    Canvas, Clock, Fault, Field, Host, Limit, Machine, Picture, Place, Settings, State, Stop, Traps,
 };
 
 use crate::Image;
-use crate::cycle::{Exit, Processor, key_registers};
+use crate::cycle::{Exit, Processor};
 use crate::geometry::FEWEST_PIXELS;
+use crate::inspect::Probe;
+use crate::interp::{Bounds, Interpreter, Watchpoints};
 use crate::registers::Register;
 
 /// A SLEXIP machine.
 #[derive(Clone, Debug)]
 pub struct Vm {
     pub(crate) processor: Processor,
+    interpreter: Interpreter,
     /// What SP held at the start.
     pub(crate) stack_bottom: u16,
     /// Why the run ended, and at which instruction.
@@ -25,7 +28,7 @@ impl Vm {
         let canvas = image.unpack(settings.max_memory)?;
         let processor = Processor::new(canvas, settings.max_memory);
         let stack_bottom = processor.register(Register::Sp) as u16;
-        Ok(Vm { processor, stack_bottom, ended: None })
+        Ok(Vm { processor, interpreter: Interpreter::default(), stack_bottom, ended: None })
     }
 
     /// The pixels and their colours.
@@ -37,26 +40,43 @@ impl Vm {
     fn run_while(
         &mut self,
         host: &mut dyn Host,
-        budget: u64,
-        mut go_on: impl FnMut(&Processor) -> bool,
+        bounds: &Bounds<'_>,
+        go_on: &mut dyn FnMut(&Processor) -> bool,
     ) -> Stop {
         if self.ended.is_none() && self.processor.steps == 0 {
             self.halt_if_clock_is_stopped(host);
         }
-        if let Some((stop, _)) = &self.ended {
-            return stop.clone();
+        if self.ended.is_none() {
+            let run = self.interpreter.run(&mut self.processor, host, bounds, go_on);
+            self.ended = run.err().map(|(exit, pc)| (explain(exit, pc), pc));
         }
-        let keys = key_registers(host.keys());
-        for _ in 0..budget {
-            let pc = self.processor.pc();
-            if let Err(exit) = self.processor.step(host, keys, |_| {}) {
-                return self.ended.insert((explain(exit, pc), pc)).0.clone();
-            }
-            if !go_on(&self.processor) {
-                break;
+        self.ended.as_ref().map_or(Stop::Paused, |(stop, _)| stop.clone())
+    }
+
+    fn bounds<'a>(&self, steps: u64, ticks: u64, watchpoints: &'a Watchpoints) -> Bounds<'a> {
+        let steps = self.processor.steps.saturating_add(steps);
+        Bounds { steps, ticks: self.processor.ticks.saturating_add(ticks), watchpoints }
+    }
+
+    /// What the interpreter must look out for, if `traps`, which watch `probes`, are to be noticed.
+    fn watchpoints(&self, traps: &Traps, probes: &[Probe]) -> Watchpoints {
+        let mut watchpoints = Watchpoints { depth: traps.depth_below, ..Watchpoints::default() };
+        watchpoints.breakpoints.extend(traps.places.iter().filter_map(|place| match *place {
+            Place::Address(address) => u16::try_from(address).ok(),
+            _ => None,
+        }));
+        for probe in probes {
+            match *probe {
+                Probe::Register(register) => watchpoints.registers.push(register),
+                Probe::Flag(_) => watchpoints.registers.push(Register::Sd),
+                Probe::Direction => watchpoints.direction = true,
+                _ => {
+                    let pixel = probe.pixel(&self.processor);
+                    watchpoints.pixels.extend(pixel.and_then(|pixel| u16::try_from(pixel).ok()));
+                }
             }
         }
-        Stop::Paused
+        watchpoints
     }
 
     fn halt_if_clock_is_stopped(&mut self, host: &mut dyn Host) {
@@ -85,15 +105,29 @@ fn explain(exit: Exit, pc: u16) -> Stop {
 
 impl Machine for Vm {
     fn run(&mut self, host: &mut dyn Host, budget: u64) -> Stop {
-        self.run_while(host, budget, |_| true)
+        self.run_while(host, &self.bounds(budget, u64::MAX, &Watchpoints::default()), &mut |_| true)
     }
 
     fn run_paced(&mut self, host: &mut dyn Host, budget: u64, ticks: u64) -> Stop {
         let hertz = self.processor.register(Register::Cs);
-        let last = self.processor.ticks.saturating_add(ticks);
-        self.run_while(host, budget.min(ticks), |processor| {
-            processor.ticks < last && processor.register(Register::Cs) == hertz
-        })
+        let mut keeps_pace = |processor: &Processor| processor.register(Register::Cs) == hertz;
+        self.run_while(host, &self.bounds(budget, ticks, &Watchpoints::default()), &mut keeps_pace)
+    }
+
+    fn run_until(&mut self, host: &mut dyn Host, budget: u64, traps: &Traps) -> Stop {
+        let probes: Vec<Probe> = traps.watches.iter().filter_map(Probe::of).collect();
+        let before: Vec<_> = probes.iter().map(|probe| probe.read(&self.processor)).collect();
+        let watchpoints = self.watchpoints(traps, &probes);
+        // A cell is another pixel once the canvas has been resized.
+        let size = |processor: &Processor| (processor.canvas.width, processor.canvas.height);
+        let first_size = size(&self.processor);
+        let mut go_on = |processor: &Processor| {
+            !watchpoints.breakpoints.contains(&processor.pc())
+                && processor.calls.depth() >= watchpoints.depth
+                && probes.iter().zip(&before).all(|(probe, was)| probe.read(processor) == *was)
+                && (probes.is_empty() || size(processor) == first_size)
+        };
+        self.run_while(host, &self.bounds(budget, u64::MAX, &watchpoints), &mut go_on)
     }
 
     fn steps(&self) -> u64 {

@@ -64,7 +64,7 @@ impl Trace {
             if matches!(op, Op::Jmp | Op::Rsr | Op::Rst) {
                 return;
             }
-            direction = turn(image, &fetched, direction).unwrap_or(direction);
+            direction = image.turn(&fetched, direction).unwrap_or(direction);
             pixel = shape.travel(pixel, direction, fetched.opcode.length() as i32);
         }
     }
@@ -91,22 +91,6 @@ fn target(image: &Processor, pixel: u16, fetched: &Fetched, direction: Direction
         Op::Jmp | Op::Jsr => Some(image.shape.pixel(image.effective_address(fetched))),
         op => op.condition().map(|_| image.shape.travel(pixel, direction, fetched.offset())),
     }
-}
-
-/// The direction that an instruction gives SD, with memory as it is.
-fn turn(image: &Processor, fetched: &Fetched, direction: Direction) -> Option<Direction> {
-    let is_status = |address| address == image.pointers[Register::Sd];
-    let (first, address) = (fetched.first(), fetched.address());
-    let status = match fetched.opcode.op {
-        _ if fetched.opcode.mode != Mode::D => return None,
-        Op::Cvm if is_status(address) => fetched.bytes[1],
-        Op::Cmm if is_status(address) => image.read(first),
-        Op::Xor if is_status(first) => direction.status() ^ image.read(address),
-        Op::Orm if is_status(first) => direction.status() | image.read(address),
-        Op::And if is_status(first) => direction.status() & image.read(address),
-        _ => return None,
-    };
-    Some(Direction::of(status))
 }
 
 fn clears_clock(image: &Processor, fetched: &Fetched) -> bool {
