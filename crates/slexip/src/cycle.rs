@@ -9,7 +9,7 @@ use crate::alu::Outcome;
 use crate::bitmap::{self, Bitmap};
 use crate::calls::Calls;
 use crate::geometry::{ADDRESSES, Direction, FEWEST_PIXELS, Shape, area};
-use crate::isa::{BLANK, Fetched, LONGEST, Mode, Op, Opcode, flag};
+use crate::isa::{BLANK, Fetched, Mode, Op, Opcode, flag};
 use crate::registers::{Pointers, Register};
 use crate::{alu, lfsr};
 
@@ -118,13 +118,13 @@ impl Processor {
     /// The instruction that starts at `pixel` and lies along `direction`.
     #[inline(always)]
     pub(crate) fn fetch(&self, mut pixel: u16, direction: Direction) -> Fetched {
-        let mut bytes = [self.read(pixel); LONGEST];
-        let opcode = Opcode::of(bytes[0]);
-        for byte in &mut bytes[1..opcode.length()] {
+        let mut bytes = u64::from(self.read(pixel));
+        let opcode = Opcode::of(bytes as u8);
+        for offset in 1..opcode.length() {
             pixel = self.shape.next(pixel, direction);
-            *byte = self.canvas.pixels[usize::from(pixel)];
+            bytes |= u64::from(self.canvas.pixels[usize::from(pixel)]) << (8 * offset);
         }
-        Fetched { opcode, bytes }
+        Fetched { opcode, bytes: bytes.to_le_bytes() }
     }
 
     #[inline(always)]

@@ -266,7 +266,7 @@ impl Opcode {
     }
 }
 
-/// The pixels of one instruction. Those past its length mean nothing.
+/// The pixels of one instruction. Those past its length are 0.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Fetched {
     pub(crate) opcode: Opcode,

@@ -1,5 +1,6 @@
 //! The traces, what they assume, and when they are thrown away.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use super::execute::{self, Left};
@@ -24,8 +25,8 @@ const VARIANTS: u16 = 4;
 /// What a debugger is to hear of.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Watchpoints {
-    pub(crate) breakpoints: Vec<u16>,
-    pub(crate) pixels: Vec<u16>,
+    pub(crate) breakpoints: BTreeSet<u16>,
+    pub(crate) pixels: BTreeSet<u16>,
     pub(crate) registers: Vec<Register>,
     pub(crate) direction: bool,
     /// A return to fewer calls in progress than this.

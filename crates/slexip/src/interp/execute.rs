@@ -47,12 +47,13 @@ pub(super) fn run(cache: &Cache, processor: &mut Processor, start: u16, steps: u
         lfsr: setup.ends(Register::Lfsr),
         stirred_at: full,
         least_depth: setup.watchpoints.depth,
+        leave: Leave::To(0),
     };
-    let (leave, fuel) = dispatch(memory, &cache.marks, &mut world, start, full);
+    let fuel = dispatch(memory, &cache.marks, &mut world, start, full);
 
     let index = |micro| cache.code.element_offset(micro).unwrap_or_default();
     let refunded = fuel + i64::from(cost::UNLINKED);
-    let (left, pc, fuel) = match leave {
+    let (left, pc, fuel) = match world.leave {
         Leave::Before(micro) => (Left::ForPlainStep, micro.pc, fuel - i64::from(micro.cost)),
         Leave::Along(jump) | Leave::Guard(jump) if jump.cost & cost::UNLINKED == 0 => {
             (Left::Paused, jump.a, fuel)
@@ -84,6 +85,7 @@ struct World<'a, 'c> {
     /// The fuel that was left when the LFSR had the value that the image shows.
     stirred_at: i64,
     least_depth: usize,
+    leave: Leave<'c>,
 }
 
 impl World<'_, '_> {
@@ -107,6 +109,7 @@ fn set_word(memory: &mut Memory, [high, low]: [u16; 2], value: u16) {
 }
 
 /// How the dispatch loop ended.
+#[derive(Clone, Copy)]
 enum Leave<'c> {
     /// Before the instruction of this micro-operation, whose cost is not yet taken.
     Before(&'c Micro),
@@ -117,73 +120,47 @@ enum Leave<'c> {
     To(u16),
 }
 
-/// Where a micro-operation goes, if not to the next.
-enum Transfer<'c> {
-    Trace(u16),
-    Leave(Leave<'c>),
-}
+/// A micro-operation has not gone on to the next, and has said where to go instead.
+struct Elsewhere;
 
-#[derive(Clone, Copy)]
-struct Flags {
-    carry: bool,
-    overflow: bool,
-    /// The last result. Z is set if its low byte is 0, and N if bit 7 or 8 is: `PLS` can set both.
-    result: u32,
-}
-
-impl Flags {
-    #[inline(always)]
-    fn of(status: u8) -> Flags {
-        let result = u32::from(status & flag::Z == 0) | u32::from(status & flag::N != 0) << 8;
-        Flags { carry: status & flag::C != 0, overflow: status & flag::V != 0, result }
-    }
-
-    #[inline(always)]
-    fn is_set(self, bit: u8) -> bool {
-        match bit {
-            flag::C => self.carry,
-            flag::Z => self.result as u8 == 0,
-            flag::V => self.overflow,
-            _ => self.result >= 0x80,
-        }
-    }
-
-    #[inline(always)]
-    fn bits(self) -> u8 {
-        flag::pack(self.carry, self.is_set(flag::Z), self.overflow, self.is_set(flag::N))
-    }
-}
+type Went<T = ()> = Result<T, Elsewhere>;
 
 /// What is meant to stay in the processor's own registers.
 struct Hot<'a, 'w, 'c> {
     memory: &'a mut Memory,
     marks: &'a [u8; ADDRESSES],
     world: &'a mut World<'w, 'c>,
-    flags: Flags,
+    /// The code from the next micro-operation on.
+    rest: &'c [Micro],
     /// See [`cost`]. Any trace may be entered while it is not negative.
     fuel: i64,
+    carry: bool,
+    overflow: bool,
+    /// The last result. Z is set if its low byte is 0, and N if bit 7 or 8 is: `PLS` can set both.
+    result: u32,
 }
 
-/// Gives the fuel that is left, too.
+/// Gives the fuel that is left.
 #[inline(never)]
-fn dispatch<'c>(
+fn dispatch(
     memory: &mut Memory,
     marks: &[u8; ADDRESSES],
-    world: &mut World<'_, 'c>,
+    world: &mut World<'_, '_>,
     start: u16,
     fuel: i64,
-) -> (Leave<'c>, i64) {
-    let (code, flags) = (world.code, Flags::of(memory[usize::from(world.sd)]));
-    let mut hot = Hot { memory, marks, world, flags, fuel };
-    let mut rest = &code[usize::from(start)..];
+) -> i64 {
+    let rest = &world.code[usize::from(start)..];
+    let mut hot =
+        Hot { memory, marks, world, rest, fuel, carry: false, overflow: false, result: 0 };
+    hot.set_flags(hot.get(hot.world.sd));
     macro_rules! run_form {
         ($micros:ident; $($form:literal)*) => {
-            match $micros[0].form { $($form => hot.run_form::<$form>($micros, &mut rest),)* }
+            match $micros[0].form { $($form => _ = hot.run_form::<$form>($micros),)* }
         };
     }
-    let leave = loop {
-        let micros = rest.first_chunk().expect("padding follows the last trace");
-        let done = run_form! { micros;
+    // Padding follows the last trace, so the code runs out only when it is taken away.
+    while let Some(micros) = hot.rest.first_chunk() {
+        run_form! { micros;
             0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31
             32 33 34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59
             60 61 62 63 64 65 66 67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 84 85 86 87
@@ -195,15 +172,10 @@ fn dispatch<'c>(
             196 197 198 199 200 201 202 203 204 205 206 207 208 209 210 211 212 213 214 215 216
             217 218 219 220 221 222 223 224 225 226 227 228 229 230 231 232 233 234 235 236 237
             238 239 240 241 242 243 244 245 246 247 248 249 250 251 252 253 254 255
-        };
-        match done {
-            Ok(()) => {}
-            Err(Transfer::Trace(start)) => rest = &code[usize::from(start)..],
-            Err(Transfer::Leave(leave)) => break leave,
         }
-    };
+    }
     hot.publish();
-    (leave, hot.fuel)
+    hot.fuel
 }
 
 /// One of a form's actions, if it has so many.
@@ -214,16 +186,12 @@ const fn part(form: usize, part: usize) -> Option<Action> {
 // Forced inlining is what makes each form a straight line, but unoptimised it makes the loop huge.
 impl<'c> Hot<'_, '_, 'c> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn run_form<const FORM: usize>(
-        &mut self,
-        micros: &'c [Micro; LONGEST_FORM],
-        rest: &mut &'c [Micro],
-    ) -> Result<(), Transfer<'c>> {
+    fn run_form<const FORM: usize>(&mut self, micros: &'c [Micro; LONGEST_FORM]) -> Went {
         macro_rules! parts {
             ($($part:literal)*) => {$(
                 if let Some(action) = const { part(FORM, $part) } {
                     self.perform(action, &micros[$part])?;
-                    *rest = &rest[1..];
+                    self.rest = &self.rest[1..];
                 }
             )*};
         }
@@ -233,7 +201,7 @@ impl<'c> Hot<'_, '_, 'c> {
 
     /// Changes nothing that a program can see before it is sure not to leave for a plain step.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn perform(&mut self, action: Action, micro: &'c Micro) -> Result<(), Transfer<'c>> {
+    fn perform(&mut self, action: Action, micro: &'c Micro) -> Went {
         match action {
             Action::Aid(aid, reach) => self.aid(aid, reach, micro),
             Action::Do(Op::Jmp, Reach::D) => Err(self.follow(micro, Leave::Along(micro))),
@@ -250,7 +218,7 @@ impl<'c> Hot<'_, '_, 'c> {
                 Ok(())
             }
             Action::Do(op, reach) => match op.condition() {
-                Some((bit, wanted)) if self.flags.is_set(bit) == wanted => {
+                Some((bit, wanted)) if self.is_set(bit) == wanted => {
                     Err(self.follow(micro, Leave::Along(micro)))
                 }
                 Some(_) => Ok(()),
@@ -260,12 +228,12 @@ impl<'c> Hot<'_, '_, 'c> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn compute(&mut self, op: Op, reach: Reach, micro: &'c Micro) -> Result<(), Transfer<'c>> {
+    fn compute(&mut self, op: Op, reach: Reach, micro: &'c Micro) -> Went {
         let forbidden = if op.writes_effective() { NO_WRITE } else { NO_READ };
         let pixel = self.effective_pixel(reach, forbidden, micro)?;
         let operand = match op {
             Op::Cvm => micro.value,
-            Op::Cmp => self.get(self.next_pixel(reach, micro)?),
+            Op::Cmp => self.next_pixel(reach, micro).map(|pixel| self.get(pixel))?,
             _ => self.get(micro.a),
         };
         let value = self.apply(op, operand, self.get(pixel));
@@ -280,21 +248,21 @@ impl<'c> Hot<'_, '_, 'c> {
     /// Sets the flags that `op` does, and gives its result.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn apply(&mut self, op: Op, a: u8, m: u8) -> u8 {
-        let outcome = alu::apply(op, a, m, self.flags.carry);
+        let outcome = alu::apply(op, a, m, self.carry);
         if op.flags() & flag::C != 0 {
-            self.flags.carry = outcome.carry;
+            self.carry = outcome.carry;
         }
         if op.flags() & flag::V != 0 {
-            self.flags.overflow = outcome.overflow;
+            self.overflow = outcome.overflow;
         }
         if op.flags() & flag::Z != 0 {
-            self.flags.result = outcome.value.into();
+            self.result = outcome.value.into();
         }
         outcome.value
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn stack(&mut self, op: Op, micro: &'c Micro) -> Result<(), Transfer<'c>> {
+    fn stack(&mut self, op: Op, micro: &'c Micro) -> Went {
         let sp = self.world.sp;
         let top = word(self.memory, sp);
         match op {
@@ -310,7 +278,7 @@ impl<'c> Hot<'_, '_, 'c> {
                 let high = self.checked(top, NO_READ, micro)?;
                 let low = self.checked(top.wrapping_add(1), NO_READ, micro)?;
                 if self.world.calls.depth().max(1) <= self.world.least_depth {
-                    return Err(bail(micro));
+                    return Err(self.leave(Leave::Before(micro)));
                 }
                 set_word(self.memory, sp, top.wrapping_add(2));
                 self.world.calls.leave();
@@ -329,10 +297,11 @@ impl<'c> Hot<'_, '_, 'c> {
                 set_word(self.memory, sp, top.wrapping_sub(1));
             }
             _ => {
-                let value = self.get(self.checked(top, NO_READ, micro)?);
+                let pixel = self.checked(top, NO_READ, micro)?;
+                let value = self.get(pixel);
                 set_word(self.memory, sp, top.wrapping_add(1));
                 if op == Op::Pls {
-                    self.flags = Flags::of(value);
+                    self.set_flags(value);
                 } else {
                     self.apply(op, value, 0);
                     self.set(micro.b, value);
@@ -343,9 +312,9 @@ impl<'c> Hot<'_, '_, 'c> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn aid(&mut self, aid: Aid, reach: Reach, micro: &'c Micro) -> Result<(), Transfer<'c>> {
+    fn aid(&mut self, aid: Aid, reach: Reach, micro: &'c Micro) -> Went {
         match aid {
-            Aid::Bail => return Err(bail(micro)),
+            Aid::Bail => return Err(self.leave(Leave::Before(micro))),
             Aid::Expect if self.get(micro.c) == micro.value => {}
             Aid::Expect => return Err(self.follow(micro, Leave::Guard(micro))),
             Aid::Aim => {
@@ -354,7 +323,8 @@ impl<'c> Hot<'_, '_, 'c> {
                 set_word(self.memory, self.world.pc, word(self.memory, pixels));
             }
             Aid::Fetch => {
-                self.set(micro.a, self.get(self.effective_pixel(reach, micro.value, micro)?))
+                let pixel = self.effective_pixel(reach, micro.value, micro)?;
+                self.set(micro.a, self.get(pixel));
             }
             Aid::Put => {
                 self.set(self.world.shape.pixel(self.address(reach, micro)), self.get(micro.a))
@@ -363,7 +333,7 @@ impl<'c> Hot<'_, '_, 'c> {
             Aid::Publish => self.publish(),
             Aid::Turn => {
                 let (written, kept) = (self.get(self.world.sd), micro.b as u8);
-                self.flags = Flags::of(written & !kept | self.flags.bits() & kept);
+                self.set_flags(written & !kept | self.flags() & kept);
                 let direction = Direction::of(written);
                 if direction as u8 != micro.value {
                     let next = travel(self.world.shape, micro, direction);
@@ -384,10 +354,32 @@ impl<'c> Hot<'_, '_, 'c> {
         self.memory[usize::from(pixel)] = value;
     }
 
+    #[inline(always)]
+    fn is_set(&self, bit: u8) -> bool {
+        match bit {
+            flag::C => self.carry,
+            flag::Z => self.result as u8 == 0,
+            flag::V => self.overflow,
+            _ => self.result >= 0x80,
+        }
+    }
+
+    #[inline(always)]
+    fn flags(&self) -> u8 {
+        flag::pack(self.carry, self.is_set(flag::Z), self.overflow, self.is_set(flag::N))
+    }
+
+    #[inline(always)]
+    fn set_flags(&mut self, status: u8) {
+        self.carry = status & flag::C != 0;
+        self.overflow = status & flag::V != 0;
+        self.result = u32::from(status & flag::Z == 0) | u32::from(status & flag::N != 0) << 8;
+    }
+
     /// The upper half of SD is always up to date in the image.
     #[inline(always)]
     fn status(&self) -> u8 {
-        self.get(self.world.sd) & !flag::ALL | self.flags.bits()
+        self.get(self.world.sd) & !flag::ALL | self.flags()
     }
 
     #[inline(always)]
@@ -408,12 +400,7 @@ impl<'c> Hot<'_, '_, 'c> {
     }
 
     #[inline(always)]
-    fn effective_pixel(
-        &self,
-        reach: Reach,
-        forbidden: u8,
-        micro: &'c Micro,
-    ) -> Result<u16, Transfer<'c>> {
+    fn effective_pixel(&mut self, reach: Reach, forbidden: u8, micro: &'c Micro) -> Went<u16> {
         match reach {
             Reach::D => Ok(micro.b),
             _ => self.checked(self.address(reach, micro), forbidden, micro),
@@ -422,7 +409,7 @@ impl<'c> Hot<'_, '_, 'c> {
 
     /// The pixel after the effective address, to be read.
     #[inline(always)]
-    fn next_pixel(&self, reach: Reach, micro: &'c Micro) -> Result<u16, Transfer<'c>> {
+    fn next_pixel(&mut self, reach: Reach, micro: &'c Micro) -> Went<u16> {
         match reach {
             Reach::D => Ok(micro.c),
             _ => self.checked(self.address(reach, micro).wrapping_add(1), NO_READ, micro),
@@ -431,24 +418,27 @@ impl<'c> Hot<'_, '_, 'c> {
 
     /// The pixel that a computed address names, unless it has one of the `forbidden` marks.
     #[inline(always)]
-    fn checked(&self, address: u16, forbidden: u8, micro: &'c Micro) -> Result<u16, Transfer<'c>> {
+    fn checked(&mut self, address: u16, forbidden: u8, micro: &'c Micro) -> Went<u16> {
         if self.marks[usize::from(address)] & forbidden == 0 {
             return Ok(address);
         }
         cold_path();
         let pixel = self.world.shape.wrap(address.into());
-        if self.marks[usize::from(pixel)] & forbidden == 0 { Ok(pixel) } else { Err(bail(micro)) }
+        if self.marks[usize::from(pixel)] & forbidden == 0 {
+            Ok(pixel)
+        } else {
+            Err(self.leave(Leave::Before(micro)))
+        }
     }
 
     /// Goes to the trace that `jump` is linked to.
     #[inline(always)]
-    fn follow(&mut self, jump: &Micro, otherwise: Leave<'c>) -> Transfer<'c> {
+    fn follow(&mut self, jump: &Micro, otherwise: Leave<'c>) -> Elsewhere {
         self.fuel -= i64::from(jump.cost);
         if self.fuel < 0 {
-            cold_path();
-            return Transfer::Leave(otherwise);
+            return self.leave(otherwise);
         }
-        Transfer::Trace(jump.b)
+        self.enter(jump.b)
     }
 
     /// Ends the instruction of `micro`, which is `length` long, by going to a computed address.
@@ -459,21 +449,27 @@ impl<'c> Hot<'_, '_, 'c> {
         direction: Direction,
         micro: &Micro,
         length: usize,
-    ) -> Transfer<'c> {
+    ) -> Elsewhere {
         self.fuel -= i64::from(micro.cost + cost::step(length));
         let start = self.world.entries[entry_slot(address, direction)];
         if self.fuel < 0 || start == 0 {
-            cold_path();
-            return Transfer::Leave(Leave::To(address));
+            return self.leave(Leave::To(address));
         }
-        Transfer::Trace(start)
+        self.enter(start)
     }
-}
 
-#[inline(always)]
-fn bail(micro: &Micro) -> Transfer<'_> {
-    cold_path();
-    Transfer::Leave(Leave::Before(micro))
+    #[inline(always)]
+    fn enter(&mut self, start: u16) -> Elsewhere {
+        self.rest = &self.world.code[usize::from(start)..];
+        Elsewhere
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, how: Leave<'c>) -> Elsewhere {
+        cold_path();
+        (self.world.leave, self.rest) = (how, &[]);
+        Elsewhere
+    }
 }
 
 /// Where the instruction of an [`Aid::Turn`] leads in `direction`.

@@ -145,6 +145,6 @@ fn is_settled(processor: &Processor, keys: [u8; 2], setup: &Setup) -> bool {
     setup.can_hold_registers
         && (setup.can_hold_lfsr || processor.register(Register::Lfsr) == 0)
         && processor.register(Register::Cs) != 0
-        && [Register::Ik, Register::Mk].map(|key| processor.register(key) as u8) == keys
+        && [processor.register(Register::Ik) as u8, processor.register(Register::Mk) as u8] == keys
         && processor.wanted_size() == (processor.canvas.width, processor.canvas.height)
 }
