@@ -199,3 +199,20 @@ impl Op {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_lists_every_instruction_and_primitive() {
+        let reference = include_str!("../../../docs/hivm/reference.md");
+        for &op in Opcode::ALL {
+            let row = format!("| `{}` | {} | `{:02x}` |", op.synopsis(), op.help(), op as u8);
+            assert!(reference.contains(&row), "{row}");
+        }
+        for name in crate::primitives::names() {
+            assert!(reference.contains(&format!("\n| `{name}` |")), "{name}");
+        }
+    }
+}

@@ -94,7 +94,7 @@ impl<'a> Linter<'a> {
     }
 
     fn unknown_callees(&mut self, callees: &[Callee]) {
-        let primitives: Vec<&str> = PRIMITIVES.to_vec();
+        let primitives: Vec<&str> = crate::primitives::names().collect();
         let subroutines: Vec<&str> = self.parts.subroutines.iter().map(|sub| &*sub.name).collect();
         let [is_primitive, is_subroutine] = [&primitives, &subroutines]
             .map(|names| names.iter().map(|name| name.as_bytes()).collect::<HashSet<_>>());
@@ -199,23 +199,3 @@ impl<'a> Linter<'a> {
         }
     }
 }
-
-const PRIMITIVES: &[&str] = &[
-    "print",
-    "print_char",
-    "print_exception",
-    "int_to_string",
-    "string_concat",
-    "string_length",
-    "string_byte",
-    "to_float",
-    "to_integer",
-    "sqrt",
-    "type_of",
-    "read_line",
-    "array_clone",
-    "time_as_int",
-    "rand",
-    "gc_run",
-    "exit",
-];

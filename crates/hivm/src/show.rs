@@ -45,7 +45,9 @@ pub(crate) fn start_of(bytes: &[u8]) -> Cow<'_, str> {
 /// A key or a variable's name, as a struct constant would have it.
 pub(crate) fn name(vm: &Vm, key: u64) -> String {
     match vm.symbols.name(key) {
-        Some(name) if name.len() <= FULL.text && is_name(&start_of(name)) => start_of(name).into_owned(),
+        Some(name) if name.len() <= FULL.text && is_name(&start_of(name)) => {
+            start_of(name).into_owned()
+        }
         Some(name) => string(name, BRIEF),
         None => key.to_string(),
     }

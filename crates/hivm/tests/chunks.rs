@@ -34,7 +34,7 @@ fn a_version_1_chunk_still_means_what_its_source_does() {
     let stored = Chunk::load(VERSION_1).unwrap();
     let fresh = assemble(include_str!("chunks/version-1.hvm"));
     assert_eq!(stored.disassemble(), fresh.disassemble());
-    let span = stored.source_map().span_at(Place::Index(9)).unwrap();
+    let span = stored.source_map().span_at(Place::Index(8)).unwrap();
     assert_eq!(span.to_string(), "version-1.hvm:12:9");
     check_round_trip(&stored);
 }

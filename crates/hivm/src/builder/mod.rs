@@ -220,3 +220,8 @@ macro_rules! define_methods {
     };
 }
 instruction_table!(define_methods);
+
+/// Runs the examples in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../../../docs/hivm/embedding.md")]
+struct Manual;
