@@ -124,16 +124,14 @@ impl Service {
     }
 
     pub(crate) fn serve(self, ram: &mut Ram, host: &mut dyn Host) -> Result<(), Interrupt> {
-        let port = self as u8;
         match self {
             Service::Output | Service::Console => host.write(&[ram.byte(self as u32)])?,
             Service::Error => host.write_error(&[ram.byte(self as u32)])?,
+            // The byte and 0, or at the end of input 0 and 255.
             Service::Input => {
-                let byte = host.read()?;
-                *ram.port(port) = byte.unwrap_or(0);
-                *ram.port(port + 1) = if byte.is_some() { 0 } else { 255 };
+                ram.put::<2>(self as u16, host.read()?.map_or(0xff, |byte| u32::from(byte) << 8))
             }
-            Service::Random => *ram.port(port) = host.random() as u8,
+            Service::Random => ram.put::<1>(self as u16, host.random() as u32),
         }
         Ok(())
     }
@@ -182,7 +180,7 @@ impl Devices {
         match (bus.port, Service::on_port(bus.port)) {
             (_, Some(service)) => Ok(service.serve(bus.ram, bus.host)?),
             (IDLE_PORT, _) => Ok(()),
-            (EXIT_PORT, _) => Err(Stop::Halted(*bus.ram.port(EXIT_PORT))),
+            (EXIT_PORT, _) => Err(Stop::Halted(bus.read(EXIT_PORT.into()))),
             (port, _) => Err(bus.fault(no_device(port))),
         }
     }

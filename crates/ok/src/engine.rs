@@ -63,9 +63,9 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    pub(crate) fn new(settings: &Settings, surroundings: Surroundings) -> Engine {
+    pub(crate) fn new(graph: Graph, settings: &Settings) -> Engine {
         Engine {
-            graph: Graph::new(surroundings),
+            graph,
             max_graph_size: (settings.max_memory / 8).clamp(1 << 20, 64 << 20) as usize,
             registers: [0; 256],
             native: Native::new(settings.engine),
@@ -120,7 +120,7 @@ impl Engine {
     /// A version of the block at `pc` that the machine's state fits.
     fn entry(&mut self, vm: &Vm, floor: u8) -> Option<BlockId> {
         if self.is_full() && self.stepped > PATIENCE_WHEN_FULL {
-            self.graph = Graph::new(self.graph.surroundings.clone());
+            self.graph = Graph::new(vm.image.clone(), self.graph.surroundings.clone());
             self.native.forget();
         }
         let may_add = self.stepped > PATIENCE && !self.is_full();
@@ -137,7 +137,7 @@ impl Engine {
         });
         let merit = |&id: &BlockId| {
             let roomy = self.graph.key(id).shape.iter().filter(|stack| !stack.is_tight).count();
-            (roomy, self.graph.routines[id as usize].runs)
+            (roomy, self.graph.code.routines[id as usize].runs)
         };
         fitting.max_by_key(merit).or_else(|| {
             let entry = may_add.then(|| self.bare_entry(vm, is_tight, floor))??;
@@ -170,8 +170,8 @@ impl Engine {
                 Break(left) => break left,
                 Continue(Some(next)) => pause = next,
                 Continue(None) => {
-                    let (routines, registers) = (&mut self.graph.routines, &mut self.registers);
-                    pause = interp::run(routines, registers, vm, host, traps, &mut cursor);
+                    let (code, registers) = (&mut self.graph.code, &mut self.registers);
+                    pause = interp::run(code, registers, vm, host, traps, &mut cursor);
                 }
             }
         };
@@ -196,7 +196,7 @@ impl Engine {
             }
             Pause::Alarm => {
                 if !self.graph.is_translated(block) {
-                    self.graph.translate(block, &vm.image);
+                    self.graph.translate(block);
                 }
                 let (graph, registers) = (&mut self.graph, &mut self.registers);
                 match self.native.attend(graph, registers, vm, host, cursor) {

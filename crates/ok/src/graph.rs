@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::interp::{self, Routine};
+use crate::interp::{self, Code, Routine};
 use crate::ir::{Block, BlockId, Checkpoint, Exit, Inst, Key};
 use crate::isa::Image;
 use crate::translate::translate;
@@ -36,12 +36,11 @@ pub(crate) struct Surroundings {
     pub(crate) stops: Vec<u32>,
 }
 
-#[derive(Default)]
 pub(crate) struct Graph {
+    pub(crate) image: Image,
     pub(crate) surroundings: Surroundings,
     pub(crate) nodes: Vec<Node>,
-    /// The same blocks, as the interpreter runs them.
-    pub(crate) routines: Vec<Routine>,
+    pub(crate) code: Code,
     versions: FxHashMap<u32, Vec<BlockId>>,
     recursive: FxHashSet<u32>,
     /// Roughly the memory that it takes.
@@ -49,8 +48,9 @@ pub(crate) struct Graph {
 }
 
 impl Graph {
-    pub(crate) fn new(surroundings: Surroundings) -> Graph {
-        Graph { surroundings, ..Graph::default() }
+    pub(crate) fn new(image: Image, surroundings: Surroundings) -> Graph {
+        let (nodes, code, versions, recursive) = Default::default();
+        Graph { image, surroundings, nodes, code, versions, recursive, size: 0 }
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -120,8 +120,9 @@ impl Graph {
 
     fn add(&mut self, key: Option<Key>, owner: BlockId) -> BlockId {
         self.nodes.push(Node { key, owner, block: None });
-        self.routines.push(Routine::default());
-        self.size += 2 * (size_of::<Node>() + size_of::<Routine>()) + 128;
+        self.code.routines.push(Routine::default());
+        self.code.cases.push(Default::default());
+        self.size += 2 * (size_of::<Node>() + size_of::<Routine>()) + 256;
         (self.nodes.len() - 1) as BlockId
     }
 
@@ -140,8 +141,8 @@ impl Graph {
         self.nodes[id as usize].block.is_some()
     }
 
-    pub(crate) fn translate(&mut self, id: BlockId, image: &Image) {
-        let block = translate(id, image, self);
+    pub(crate) fn translate(&mut self, id: BlockId) {
+        let block = translate(id, self);
         self.fill_in(id, block);
     }
 
@@ -155,14 +156,14 @@ impl Graph {
         self.size +=
             last + block.insts.iter().filter_map(Inst::checkpoint).map(held).sum::<usize>();
         self.size += (block.insts.len() + 2) * (size_of::<Inst>() + size_of::<interp::Op>());
-        self.routines[id as usize].fill_in(&block);
+        self.code.routines[id as usize].fill_in(&block, self.image.model);
         self.nodes[id as usize].block = Some(Arc::new(block));
     }
 
     /// Records that the dispatch which ends `from` leads to `key`.
     pub(crate) fn add_case(&mut self, from: BlockId, key: Key) -> BlockId {
         let (address, target) = (key.pc, self.version(key));
-        self.routines[from as usize].cases.add(address, target);
+        self.code.cases[from as usize].add(address, target);
         self.size += 32;
         target
     }

@@ -12,7 +12,7 @@ use quintet_core::{
 use crate::assemble::Variable;
 use crate::device::Devices;
 use crate::engine::{self, Engine, NoTraps, SHORT_BUDGET};
-use crate::graph::Surroundings;
+use crate::graph::{Graph, Surroundings};
 use crate::isa::Image;
 use crate::ram::Ram;
 use crate::ring::{Ring, Side};
@@ -150,7 +150,8 @@ impl Vm {
         engine.take_if(|engine| engine.surroundings().stops != stops);
         let engine = engine.get_or_insert_with(|| {
             let (devices, stops) = (self.devices.ports().collect(), stops.to_vec());
-            Box::new(Engine::new(&settings, Surroundings { devices, stops }))
+            let graph = Graph::new(self.image.clone(), Surroundings { devices, stops });
+            Box::new(Engine::new(graph, &settings))
         });
         engine.run(self, host, budget, traps)
     }

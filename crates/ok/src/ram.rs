@@ -83,9 +83,19 @@ impl Ram {
         self.slots[self.index(address)]
     }
 
-    /// The buffer of `port`.
-    pub(crate) fn port(&mut self, port: u8) -> &mut u8 {
-        &mut self.slots[PAGE_SIZE + usize::from(port)]
+    /// Loads from page 0.
+    #[inline(always)]
+    pub(crate) fn get<const SIZE: usize>(&self, address: u16) -> u32 {
+        let (index, mut bytes) = (PAGE_SIZE + usize::from(address), [0; SIZE]);
+        bytes.copy_from_slice(&self.slots[index..index + SIZE]);
+        from_bytes(bytes)
+    }
+
+    /// Stores in page 0.
+    #[inline(always)]
+    pub(crate) fn put<const SIZE: usize>(&mut self, address: u16, value: u32) {
+        let index = PAGE_SIZE + usize::from(address);
+        self.slots[index..index + SIZE].copy_from_slice(&to_bytes::<SIZE>(value));
     }
 
     /// The big-endian number of `size` bytes at `address`.

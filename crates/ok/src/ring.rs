@@ -1,5 +1,6 @@
 //! The two stacks, which are rings of 256 bytes.
 
+use std::hint::cold_path;
 use std::ops::{Index, IndexMut};
 
 use crate::model::{from_bytes, to_bytes};
@@ -106,25 +107,24 @@ impl Ring {
     /// As [`push`](Ring::push), for a size that is known early.
     #[inline(always)]
     pub(crate) fn spill<const SIZE: usize>(&mut self, value: u32) {
-        match self.bytes[self.pointer.into()..].first_chunk_mut::<SIZE>() {
-            Some(bytes) => {
-                *bytes = to_bytes(value);
-                self.pointer = self.pointer.wrapping_add(SIZE as u8);
-            }
-            None => self.push(SIZE as u8, value),
+        let start = usize::from(self.pointer);
+        if start + SIZE >= self.bytes.len() {
+            cold_path();
+            return self.push(SIZE as u8, value);
         }
+        self.bytes[start..start + SIZE].copy_from_slice(&to_bytes::<SIZE>(value));
+        self.pointer += SIZE as u8;
     }
 
     /// As [`pop`](Ring::pop), but it may leave the bytes to be cleared later.
     #[inline(always)]
     pub(crate) fn fill<const SIZE: usize>(&mut self) -> u32 {
-        match self.contents().last_chunk::<SIZE>() {
-            Some(&bytes) => {
-                self.pointer -= SIZE as u8;
-                from_bytes(bytes)
-            }
-            None => self.pop(SIZE as u8),
-        }
+        let Some(start) = usize::from(self.pointer).checked_sub(SIZE) else {
+            cold_path();
+            return self.pop(SIZE as u8);
+        };
+        self.pointer = start as u8;
+        from_bytes::<SIZE>(std::array::from_fn(|index| self.bytes[start + index]))
     }
 
     /// Clears `length` bytes, from the pointer up.

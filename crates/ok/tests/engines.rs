@@ -39,8 +39,7 @@ impl Host for Impatient {
 
 /// All that can be seen of a run, with the stretches of RAM that generated programs use most.
 fn observe(vm: &Vm, host: &Impatient, stop: Stop) -> impl PartialEq + std::fmt::Debug + use<> {
-    let last = u32::MAX >> (32 - 8 * u32::from(vm.memory(0x100).map_or(1, |_| 4u8)));
-    let stretches = [0, 0xff0, 0xbab0, 0xffc0, 0x12_3450, 0xff_ffc0, last - 63];
+    let stretches = [0, 0x40, 0xc0, 0xff0, 0xbab0, 0xffc0, 0x12_3450, 0xff_ffc0, 0xffff_ffc0];
     let addresses = stretches.into_iter().flat_map(|start| start..=start + 63);
     let ram: Vec<u8> = addresses.filter_map(|address| vm.memory(address)).collect();
     (vm.state().json(&stop).to_string(), stop, vm.place(), host.clone(), ram)
@@ -76,7 +75,7 @@ proptest! {
     fn the_engines_agree(
         Generated { model, text } in program(),
         budgets in budgets(12_000),
-        max_memory in prop::sample::select(&[1 << 30, 1 << 30, 1 << 20, 40 << 10][..]),
+        max_memory in prop::sample::select(&[1 << 30, 1 << 20, 40 << 10][..]),
         writes in prop_oneof![3 => Just(usize::MAX), 1 => 1..200usize],
         warns in prop::bool::weighted(0.15),
     ) {

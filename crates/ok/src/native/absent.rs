@@ -29,7 +29,7 @@ impl Native {
         _: &mut dyn Host,
         cursor: &mut Cursor,
     ) -> Result<Option<Pause>, Interrupt> {
-        graph.routines[cursor.block as usize].alarm = u64::MAX;
+        graph.code.routines[cursor.block as usize].alarm = u64::MAX;
         Ok(None)
     }
 }

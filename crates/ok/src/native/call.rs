@@ -51,7 +51,7 @@ pub(super) fn run(
     cursor: &mut Cursor,
 ) -> Option<Trip> {
     let function = &compiled.info;
-    let reserve = i64::from(function.longest_path);
+    let reserve = function.ledger.longest_path;
     if cursor.fuel < reserve || function.image.model != vm.image.model {
         return None;
     }
@@ -82,7 +82,7 @@ pub(super) fn run(
         panic::resume_unwind(payload);
     }
     let Site { block, index, cause, took_edge } = function.sites[site as usize];
-    *cursor = Cursor { block, index, fuel: frame.fuel + reserve };
+    *cursor = Cursor { block, index, fuel: frame.fuel + reserve - function.ledger.within(block) };
     Some(Trip { cause, took_edge, address: frame.address, interrupt: frame.interrupt })
 }
 

@@ -10,6 +10,7 @@ use quintet_jit::{Builder, FuncId, Refused, Unit};
 use rustc_hash::FxHashMap;
 
 use super::call::{self, Frame};
+use super::ledger::Ledger;
 use super::memory::Memory;
 use super::region::Region;
 use super::rings::Rings;
@@ -29,7 +30,7 @@ pub(super) struct Function {
     pub(super) entries: Vec<BlockId>,
     /// By the number that it returns.
     pub(super) sites: Vec<Site>,
-    pub(super) longest_path: u32,
+    pub(super) ledger: Ledger,
     pub(super) image: Image,
     pub(super) is_flat: bool,
 }
@@ -64,10 +65,12 @@ pub(super) fn function(
 ) -> Result<Function, Refused> {
     let signature = unit.signature(&[I64, I32], &[I32]);
     let id = unit.declare(&signature)?;
+    let ledger = Ledger::new(region);
     let sites = unit.define(id, |b, params| {
         let frame = params[0];
         let mut emitter = Emitter {
             region,
+            ledger: &ledger,
             frame,
             memory: Memory::new(b, frame, variables, &image, is_flat),
             rings: Rings::new(b, frame, region),
@@ -85,13 +88,14 @@ pub(super) fn function(
         emitter.epilogue()
     })?;
     let (blocks, entries) = (region.order.clone(), region.entries.clone());
-    Ok(Function { id, blocks, entries, sites, longest_path: region.longest_path, image, is_flat })
+    Ok(Function { id, blocks, entries, sites, ledger, image, is_flat })
 }
 
 pub(super) struct Emitter<'a, 'b> {
     pub(super) b: &'a mut Builder<'b>,
     pub(super) region: &'a Region,
-    pub(super) frame: Value,
+    ledger: &'a Ledger,
+    frame: Value,
     pub(super) memory: Memory<'a>,
     pub(super) rings: Rings,
     registers: FxHashMap<Reg, Variable>,
@@ -200,6 +204,7 @@ impl Emitter<'_, '_> {
             if let Some(is_unwritten) = is_unwritten {
                 self.exit_if(is_unwritten, IntCC::NotEqual, 0);
             }
+            self.pay(-self.ledger.on_arrival(id));
             self.b.ins().jump(self.labels[&id], &[]);
         }
     }
@@ -240,7 +245,7 @@ impl Emitter<'_, '_> {
         self.b.switch_to_block(self.labels[&id]);
         self.at = (id, 0);
         if self.region.entries.contains(&id) {
-            let fuel = self.b.use_var(self.fuel);
+            let fuel = self.pay(self.ledger.on_arrival(id));
             self.exit_if(fuel, IntCC::SignedLessThan, 0);
         }
         for inst in &member.block.insts {
@@ -345,10 +350,17 @@ impl Emitter<'_, '_> {
         self.exit_if(has_failed, IntCC::NotEqual, 0);
     }
 
-    fn follow(&mut self, Edge { target, steps }: Edge) {
+    /// Gives the fuel that is left.
+    fn pay(&mut self, steps: i64) -> Value {
         let fuel = self.b.use_var(self.fuel);
-        let fuel = self.b.ins().iadd_imm_s(fuel, -i64::from(steps));
+        let fuel = if steps == 0 { fuel } else { self.b.ins().iadd_imm_s(fuel, -steps) };
         self.b.def_var(self.fuel, fuel);
+        fuel
+    }
+
+    fn follow(&mut self, edge: Edge) {
+        let target = edge.target;
+        self.pay(self.ledger.toll(self.at.0, edge));
         let label = self.labels.get(&target).copied().unwrap_or_else(|| {
             self.exit_label(Site {
                 block: target,

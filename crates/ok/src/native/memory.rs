@@ -50,6 +50,10 @@ impl<'a> Memory<'a> {
     }
 }
 
+fn is_in_page_0(address: Address) -> bool {
+    address.base == ZERO && (address.offset as usize) < PAGE_SIZE
+}
+
 impl Emitter<'_, '_> {
     /// Reads a big-endian number, in the pieces that [`Emitter::write`] writes it in, so that the
     /// processor can forward them.
@@ -120,27 +124,44 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Where the byte at `at` is kept, and a number that is 0 if its page was never written.
-    /// Page 0 always has been.
-    fn locate(&mut self, address: Address, at: Value) -> (Pointer, Option<Value>) {
-        let Memory { slots, table, is_flat, image, .. } = self.memory;
-        if address.base == ZERO && (address.offset as usize) < PAGE_SIZE {
-            return ((slots, PAGE_SIZE as i32 + address.offset as i32), None);
+    /// Where the byte at `at` is kept.
+    fn locate(&mut self, address: Address, at: Value) -> Pointer {
+        let slots = self.memory.slots;
+        if is_in_page_0(address) {
+            return (slots, PAGE_SIZE as i32 + address.offset as i32);
         }
-        let page = self.b.ins().ushr_imm_u(at, i64::from(PAGE_BITS));
-        if is_flat {
-            let mark = (self.offset_by(slots, page), ram::flat_marks(image.model) as i32);
-            let mark = (image.model.word_size() > 1).then(|| self.read(mark, 1));
-            return ((self.offset_by(slots, at), PAGE_SIZE as i32), mark);
+        if self.memory.is_flat {
+            return (self.offset_by(slots, at), PAGE_SIZE as i32);
         }
-        let page = self.b.ins().uextend(I64, page);
-        let entry = self.b.ins().ishl_imm_u(page, 2);
-        let entry = self.b.ins().iadd(table, entry);
-        let slot = self.b.ins().uload32(in_bounds(), entry, 0);
+        let slot = self.slot(at);
         let start = self.b.ins().ishl_imm_u(slot, i64::from(PAGE_BITS));
         let offset = self.b.ins().band_imm_u(at, PAGE_SIZE as i64 - 1);
         let in_slot_0 = self.offset_by(slots, offset);
-        ((self.b.ins().iadd(in_slot_0, start), 0), Some(slot))
+        (self.b.ins().iadd(in_slot_0, start), 0)
+    }
+
+    /// A number that is 0 if the page of `at` was never written, unless it must have been.
+    fn mark(&mut self, address: Address, at: Value) -> Option<Value> {
+        let model = self.memory.image.model;
+        if is_in_page_0(address) || model.word_size() == 1 {
+            return None;
+        }
+        if !self.memory.is_flat {
+            return Some(self.slot(at));
+        }
+        let page = self.b.ins().ushr_imm_u(at, i64::from(PAGE_BITS));
+        let mark = (self.offset_by(self.memory.slots, page), ram::flat_marks(model) as i32);
+        Some(self.read(mark, 1))
+    }
+
+    fn slot(&mut self, at: Value) -> Value {
+        let page = self.b.ins().ushr_imm_u(at, i64::from(PAGE_BITS));
+        let page = self.b.ins().uextend(I64, page);
+        let entry = self.b.ins().ishl_imm_u(page, 2);
+        let entry = self.b.ins().iadd(self.memory.table, entry);
+        // Only the interpreter adds pages, so two reads of one entry can be merged.
+        let slot = self.b.ins().load(I32, in_bounds().with_readonly().with_can_move(), entry, 0);
+        self.b.ins().uextend(I64, slot)
     }
 
     /// Gives a number that is not 0 if a variable's page was never written, as it may not have
@@ -149,7 +170,8 @@ impl Emitter<'_, '_> {
         let mut any_unwritten = None;
         for (index, &(offset, size)) in self.memory.variables.all.iter().enumerate() {
             let at = self.constant(offset);
-            let (pointer, mark) = self.locate(Address { base: ZERO, offset }, at);
+            let address = Address { base: ZERO, offset };
+            let (pointer, mark) = (self.locate(address, at), self.mark(address, at));
             let value = self.read(pointer, size);
             self.b.def_var(self.memory.holders[index], value);
             if let Some(mark) = mark {
@@ -169,7 +191,7 @@ impl Emitter<'_, '_> {
         let last =
             if self.memory.is_flat { model.last_address() } else { ram::last_in_page(model) };
         self.require_within(address, at, size, last);
-        let (pointer, _) = self.locate(address, at);
+        let pointer = self.locate(address, at);
         self.read(pointer, size)
     }
 
@@ -187,13 +209,15 @@ impl Emitter<'_, '_> {
         let (at, model) = (self.address(address), self.memory.image.model);
         let holder = self.memory.holder(address, size);
         self.require_within(address, at, size, ram::last_in_page(model));
-        let (pointer, mark) = self.locate(address, at);
-        if let Some(mark) = mark.filter(|_| holder.is_none()) {
+        if holder.is_none()
+            && let Some(mark) = self.mark(address, at)
+        {
             self.exit_if(mark, IntCC::Equal, 0);
         }
         if address.base != ZERO {
             self.require_plain(at, size);
         }
+        let pointer = self.locate(address, at);
         self.write(pointer, size, value);
         if let Some(holder) = holder {
             self.b.def_var(holder, value);

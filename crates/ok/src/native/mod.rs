@@ -6,6 +6,7 @@
 
 mod call;
 mod emit;
+mod ledger;
 mod memory;
 mod region;
 mod rings;
@@ -101,12 +102,12 @@ impl Native {
     ) -> Result<Option<Pause>, Interrupt> {
         let block = cursor.block;
         if self.compiler.engine() == Engine::Interp || graph.is_arm(block) {
-            graph.routines[block as usize].alarm = u64::MAX;
+            graph.code.routines[block as usize].alarm = u64::MAX;
             return Ok(None);
         }
         self.install(graph);
         if !self.spot(block).is_covered {
-            let routine = &mut graph.routines[block as usize];
+            let routine = &mut graph.code.routines[block as usize];
             routine.alarm = routine.runs + RUNS_BETWEEN_LOOKS;
             if self.warm(block, STEPS_BETWEEN_LOOKS) {
                 // At first sight of each block, taking in all that it leads to would be quadratic.
@@ -158,7 +159,7 @@ impl Native {
     fn compile(&mut self, graph: &mut Graph, vm: &Vm, root: BlockId, only_new_blocks: bool) {
         let is_covered = |id: BlockId| self.spots.get(id as usize).is_some_and(|at| at.is_covered);
         if only_new_blocks {
-            region::translate_ahead(graph, &vm.image, root);
+            region::translate_ahead(graph, root);
         }
         let region = Region::grow(graph, root, |id| !(only_new_blocks && is_covered(id)));
         let variables = variables::choose(&region, &vm.ram, &self.aliased);
@@ -179,12 +180,12 @@ impl Native {
             let spot = self.spot(block);
             if !std::mem::replace(&mut spot.is_covered, true) {
                 spot.heat.postpone();
-                graph.routines[block as usize].alarm = u64::MAX;
+                graph.code.routines[block as usize].alarm = u64::MAX;
             }
         }
         for (entry, &block) in (0..).zip(&unit.compiled.info.entries) {
             self.spot(block).entry = Some((Rc::clone(&unit), entry));
-            graph.routines[block as usize].alarm = 0;
+            graph.code.routines[block as usize].alarm = 0;
         }
     }
 
@@ -211,7 +212,7 @@ impl Native {
             spot.entry.take_if(|(owner, _)| std::ptr::eq(&**owner, unit));
             spot.is_covered = spot.entry.is_some();
             delay(&mut spot.heat);
-            graph.routines[block as usize].alarm = 0;
+            graph.code.routines[block as usize].alarm = 0;
         }
     }
 }

@@ -7,7 +7,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::Graph;
 use crate::ir::{self, Block, BlockId, Edge, Exit, Reg, TARGET, ZERO};
-use crate::isa::Image;
 
 /// Bounds a job to some tens of milliseconds.
 const MAX_INSTRUCTIONS: usize = 2000;
@@ -30,21 +29,19 @@ pub(super) struct Region {
     pub(super) members: FxHashMap<BlockId, Member>,
     /// The root and the head of every loop. Fuel is checked at these alone.
     pub(super) entries: Vec<BlockId>,
-    /// The most steps that can run between two checks.
-    pub(super) longest_path: u32,
     /// The registers that each version in the region, or just outside it, is entered with.
     parameters: FxHashMap<BlockId, Vec<Reg>>,
 }
 
 /// Translates the blocks nearest to `root`.
-pub(super) fn translate_ahead(graph: &mut Graph, image: &Image, root: BlockId) {
+pub(super) fn translate_ahead(graph: &mut Graph, root: BlockId) {
     let mut found = vec![root];
     for index in 0.. {
         let Some(&id) = found.get(index) else { break };
         for (_, Edge { target, .. }) in edges(graph, id) {
             let is_new = !graph.is_translated(target) && found.len() < BLOCKS_AHEAD;
             if is_new {
-                graph.translate(target, image);
+                graph.translate(target);
             }
             if is_new || graph.is_arm(target) {
                 found.push(target);
@@ -58,10 +55,10 @@ fn edges(graph: &Graph, id: BlockId) -> Vec<(u32, Edge)> {
         Exit::Jump(edge) => vec![(0, edge)],
         Exit::Branch { yes, no, .. } => vec![(0, yes), (0, no)],
         Exit::Dispatch { steps, .. } => {
-            let cases = graph.routines[id as usize].cases.iter();
+            let cases = graph.code.cases[id as usize].iter();
             let mut cases: Vec<_> =
                 cases.map(|(at, target)| (at, Edge { target, steps })).collect();
-            cases.sort_by_key(|(at, edge)| (!graph.routines[edge.target as usize].runs, *at));
+            cases.sort_by_key(|(at, edge)| (!graph.code.routines[edge.target as usize].runs, *at));
             cases.truncate(MAX_INSTRUCTIONS / 4);
             cases
         }
@@ -96,33 +93,29 @@ impl Region {
                 add_version(target);
                 if wanted(target) {
                     frontier.push((
-                        graph.routines[target as usize].runs,
+                        graph.code.routines[target as usize].runs,
                         target,
                         tightness(target),
                     ));
                 }
             }
-            let runs = graph.routines[id as usize].runs;
+            let runs = graph.code.routines[id as usize].runs;
             members.insert(id, Member { block, edges, is_tight, runs });
         }
-        let mut region =
-            Region { order: Vec::new(), members, entries: vec![root], longest_path: 0, parameters };
+        let mut region = Region { order: Vec::new(), members, entries: vec![root], parameters };
         region.find_loops(root);
         region
     }
 
     /// Every cycle has an edge back to a block that a depth-first search is still inside.
     fn find_loops(&mut self, root: BlockId) {
-        let mut path_from: FxHashMap<BlockId, u32> = FxHashMap::default();
+        let mut finished = FxHashSet::default();
         let mut seen = FxHashSet::from_iter([root]);
         let mut stack = vec![(root, self.members[&root].edges.iter())];
         while let Some((id, edges)) = stack.last_mut() {
             let id = *id;
             let Some(&(_, Edge { target, .. })) = edges.next() else {
-                let after = |edge: &Edge| path_from.get(&edge.target).copied().unwrap_or(0);
-                let paths =
-                    self.members[&id].edges.iter().map(|(_, edge)| edge.steps + after(edge));
-                path_from.insert(id, paths.max().unwrap_or(0));
+                finished.insert(id);
                 self.order.push(id);
                 stack.pop();
                 continue;
@@ -130,12 +123,11 @@ impl Region {
             let Some(member) = self.members.get(&target) else { continue };
             if seen.insert(target) {
                 stack.push((target, member.edges.iter()));
-            } else if !path_from.contains_key(&target) && !self.entries.contains(&target) {
+            } else if !finished.contains(&target) && !self.entries.contains(&target) {
                 self.entries.push(target);
             }
         }
         self.order.reverse();
-        self.longest_path = path_from[&root];
     }
 
     /// The registers that the interpreter needs, to go on at instruction `index` of `block`.

@@ -42,8 +42,8 @@ const ENOUGH_FILLED: u8 = 100;
 const ENOUGH_REGISTERS: usize = 100;
 
 /// Translates a version. Its arms, and the versions that it leads to, are added to `graph`.
-pub(crate) fn translate(id: BlockId, image: &Image, graph: &mut Graph) -> Block {
-    let key = &graph.key(id).clone();
+pub(crate) fn translate(id: BlockId, graph: &mut Graph) -> Block {
+    let (key, image) = (&graph.key(id).clone(), &graph.image.clone());
     let slots = key.shape.iter().flat_map(|stack| &stack.slots);
     let walk = Walk {
         image,

@@ -24,7 +24,8 @@ pub(crate) struct Generated {
 
 pub(crate) fn program() -> impl Strategy<Value = Generated> {
     let model = prop::sample::select(models().collect::<Vec<_>>());
-    (model, any::<u64>().no_shrink(), 1..14u64).prop_map(|(model, seed, length)| {
+    let length = prop_oneof![7 => 1..3u64, 1 => 3..14u64];
+    (model, any::<u64>().no_shrink(), length).prop_map(|(model, seed, length)| {
         let mut generator = Generator { model, random: Random::new(seed), labels: 0, chaos: 0 };
         let fits = |text: &String| {
             let source = Source::decode("test", text).unwrap();
