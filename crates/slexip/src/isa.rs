@@ -319,3 +319,28 @@ impl Fetched {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn there_are_64_opcodes_besides_nop() {
+        assert_eq!((0..=255).filter(|&byte| Opcode::of(byte).op != Op::Nop).count(), 64);
+    }
+
+    #[test]
+    fn the_reference_lists_every_instruction() {
+        let reference = include_str!("../../../docs/slexip/reference.md");
+        for &op in Op::ALL {
+            let opcodes = [Mode::D, Mode::I, Mode::DX, Mode::XI, Mode::IX]
+                .map(|mode| op.encode(mode).map_or(String::new(), |byte| format!("`{byte:02X}` ")));
+            let flags = "CZVN".chars().zip(0..).filter(|(_, bit)| op.flags() >> bit & 1 != 0);
+            let flags: String = flags.map(|(letter, _)| format!("{letter} ")).collect();
+            let (name, length) = (op.name(), Opcode::new(op, Mode::D).length());
+            let row =
+                format!("| `{name}` | {}| {length} | {flags}| {} |", opcodes.join("| "), op.help());
+            assert!(reference.contains(&row), "{row}");
+        }
+    }
+}

@@ -51,8 +51,7 @@ impl<'a> Parser<'a, '_> {
         let Some(row) = DIRECTIVES.iter().position(|(name, ..)| name.eq_ignore_ascii_case(word))
         else {
             let known = DIRECTIVES.iter().map(|(name, ..)| *name).chain(BLOCK_DIRECTIVES);
-            let span = self.report.source.span_of(word);
-            self.report.diagnostics.push_unknown("directive", word, span, known);
+            self.report.unknown("directive", word, known);
             return Ok(());
         };
         let (name, operands, count) = &DIRECTIVES[row];

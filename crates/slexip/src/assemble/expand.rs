@@ -245,9 +245,7 @@ impl<'a> Expander<'_, 'a, '_> {
     fn use_macro(&mut self, name: &'a str, rest: &[Token<'a>], text: &'a str) -> Parsed<'a, ()> {
         let Some(known) = self.macros.get(&name.to_lowercase()) else {
             let macros = self.macros.values().map(|known| known.name);
-            let report = &mut self.parser.report;
-            let (span, known) = (report.source.span_of(name), instruction::mnemonics());
-            report.diagnostics.push_unknown("instruction", name, span, macros.chain(known));
+            self.parser.report.unknown("instruction", name, macros.chain(instruction::mnemonics()));
             return Ok(());
         };
         let arguments = lex::operands(rest)?;

@@ -30,6 +30,7 @@ pub(super) fn lay_out<'a>(unit: &mut Unit<'a>, report: &mut Report<'a>) -> Vec<P
             break;
         }
     }
+    unit.symbols.start_suggesting();
     place_all(unit, report)
 }
 

@@ -20,6 +20,8 @@ mod parse;
 mod space;
 mod symbols;
 
+use std::collections::HashSet;
+
 use quintet_core::{Diagnostic, Diagnostics, Limit, Loader, Source, SourceMap};
 
 use crate::bitmap::Bitmap;
@@ -57,11 +59,14 @@ struct Report<'a> {
     diagnostics: Diagnostics,
     /// The outermost use of the macro that is being worked on.
     macro_use: Option<&'a str>,
+    /// Where the words that [`unknown`](Report::unknown) has reported start.
+    unknown_words: HashSet<usize>,
 }
 
 impl<'a> Report<'a> {
     fn new(source: &'a Source) -> Self {
-        Report { source, diagnostics: Diagnostics::default(), macro_use: None }
+        let (diagnostics, macro_use, unknown_words) = Default::default();
+        Report { source, diagnostics, macro_use, unknown_words }
     }
 
     fn error(&mut self, mistake: Mistake<'a>) {
@@ -70,6 +75,14 @@ impl<'a> Report<'a> {
 
     fn lint(&mut self, mistake: Mistake<'a>) {
         self.push(Diagnostic::lint, mistake);
+    }
+
+    /// Searches the `known` words only once for a word that a macro repeats.
+    fn unknown<'k>(&mut self, kind: &str, word: &'a str, known: impl Iterator<Item = &'k str>) {
+        let span = self.source.span_of(word);
+        if self.unknown_words.insert(span.range().start) {
+            self.diagnostics.push_unknown(kind, word, span, known);
+        }
     }
 
     /// Reports the mistake, if there was one.

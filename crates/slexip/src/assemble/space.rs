@@ -65,7 +65,7 @@ pub(super) fn stretches(
     shape: Shape,
 ) -> impl Iterator<Item = Range<usize>> {
     let Place { start, length } = place;
-    let is_whole = direction == Direction::Right;
+    let is_whole = direction == Direction::Right && length > 0;
     let singles = shape.path(start as u16, direction).take(if is_whole { 0 } else { length });
     let singles = singles.map(|pixel| usize::from(pixel)..usize::from(pixel) + 1);
     is_whole.then_some(start..start + length).into_iter().chain(singles)

@@ -12,6 +12,10 @@ use super::{Mistake, Parsed, mistake};
 /// How long a chain of constants may be when each uses one that is defined later.
 const LONGEST_CHAIN: usize = 100;
 
+/// A constant that has no value yet is tried again at each use, until so many terms have been
+/// evaluated in vain. After that its first failure stands, or uses of a long one would be quadratic.
+const TERMS_IN_VAIN: usize = 1 << 22;
+
 /// Past this many unknown names a file is no near miss, and none is suggested.
 const SUGGESTIONS: usize = 100;
 
@@ -40,6 +44,7 @@ struct Symbol<'a> {
     meaning: Option<Meaning<'a>>,
     /// As far as this pass has found it.
     value: Option<Value>,
+    failure: Option<Box<Mistake<'a>>>,
     is_being_evaluated: bool,
     is_used: bool,
 }
@@ -57,7 +62,8 @@ pub(super) struct Symbols<'a> {
     pub(super) width: Option<u16>,
     /// Until the whole source is read, a name that is unknown may only be defined later.
     pub(super) is_complete: bool,
-    suggestions: usize,
+    terms_in_vain: usize,
+    suggestions_left: usize,
 }
 
 impl<'a> Symbols<'a> {
@@ -70,7 +76,8 @@ impl<'a> Symbols<'a> {
             here: None,
             width: None,
             is_complete: false,
-            suggestions: 0,
+            terms_in_vain: 0,
+            suggestions_left: 0,
         }
     }
 
@@ -108,8 +115,16 @@ impl<'a> Symbols<'a> {
     }
 
     fn add(&mut self, scope: Scope, name: &'a str, meaning: Option<Meaning<'a>>) -> SymbolId {
-        let (value, is_being_evaluated, is_used) = (None, false, false);
-        self.symbols.push(Symbol { name, scope, meaning, value, is_being_evaluated, is_used });
+        let (value, failure, is_being_evaluated, is_used) = Default::default();
+        self.symbols.push(Symbol {
+            name,
+            scope,
+            meaning,
+            value,
+            failure,
+            is_being_evaluated,
+            is_used,
+        });
         SymbolId(self.symbols.len() - 1)
     }
 
@@ -161,8 +176,13 @@ impl<'a> Symbols<'a> {
 
     /// Forgets every value, since a new pass may move the labels.
     pub(super) fn start_pass(&mut self) {
-        self.symbols.iter_mut().for_each(|symbol| symbol.value = None);
-        self.suggestions = 0;
+        self.symbols.iter_mut().for_each(|symbol| (symbol.value, symbol.failure) = (None, None));
+        self.terms_in_vain = 0;
+    }
+
+    /// From now on mistakes are reported, so it is worth looking for the names that were meant.
+    pub(super) fn start_suggesting(&mut self) {
+        self.suggestions_left = SUGGESTIONS;
     }
 
     pub(super) fn place_label(&mut self, id: SymbolId, position: usize) {
@@ -262,10 +282,17 @@ impl<'a> Symbols<'a> {
             }
             (_, Some(Meaning::Constant(expr))) => expr.clone(),
         };
+        if let (Some(failure), true) = (&symbol.failure, self.terms_in_vain > TERMS_IN_VAIN) {
+            return Err(Mistake::clone(failure));
+        }
         symbol.is_being_evaluated = true;
         let value = self.evaluate_in_chain(&expr, chain + 1);
         let symbol = &mut self.symbols[id.0];
         (symbol.is_being_evaluated, symbol.value) = (false, value.as_ref().ok().copied());
+        if let Err(failure) = &value {
+            symbol.failure = Some(Box::new(failure.clone()));
+            self.terms_in_vain += expr.terms.len();
+        }
         value
     }
 
@@ -286,13 +313,12 @@ impl<'a> Symbols<'a> {
     fn unknown(&mut self, id: SymbolId, at: &'a str) -> Mistake<'a> {
         let Symbol { name, scope, .. } = self.symbols[id.0];
         let error = mistake(at, format!("unknown name {}", quote(name)));
-        self.suggestions += 1;
+
         if name == "HEIGHT" {
             return error.help("only a program that has `.canvas` or `.image` knows its height");
         }
-        if self.suggestions > SUGGESTIONS {
-            return error;
-        }
+        let Some(left) = self.suggestions_left.checked_sub(1) else { return error };
+        self.suggestions_left = left;
         let is_visible = |symbol: &&Symbol<'_>| {
             symbol.meaning.is_some()
                 && (symbol.scope == GLOBAL || self.scopes_from(scope).any(|s| s == symbol.scope))

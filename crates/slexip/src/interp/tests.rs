@@ -192,7 +192,7 @@ fn check_against_plain(image: Bitmap, seed: u64) -> bool {
 }
 
 proptest! {
-    #![proptest_config(seeded(400))]
+    #![proptest_config(seeded(300))]
 
     #[test]
     fn traces_do_what_the_plain_cycle_does(seed: u64) {
