@@ -75,9 +75,9 @@ fn one_of(pieces: &'static str) -> impl Strategy<Value = String> {
 fn balanced() -> impl Strategy<Value = String> {
     prop_oneof![
         4 => one_of("1+ 3* 7- 5r 2/ 7/ 9% a| 1L 3R ~ ! S D* D7Rr D3L+ 5G 3= 0S- 9SG 1SL f+f*d%"),
-        2 => one_of("0fg+ 1fg* 2fgr D0fm D1fm D2fm 0fg1+0fm 1fgS1fm 2fg3*1+2fm 1fg0fg1fm0fm"),
-        2 => one_of("7&eSg D3&fSg+ DD7&eSm DD3&fSm D7&D8+Sg+ DD3&c+1fg7&m D3&c+1g- DD3&c+1m"),
-        1 => one_of("0fg1|/ 1fg1|% D1|f0-S/+ 01-/ 1f4*3+L+ 1f4*3+L0fg1&2*1-/r 1fgL 2fgR 0fgG"),
+        2 => one_of("f0g+ f1g* f2gr Df0m Df1m Df2m f0g1+f0m f1gSf1m f2g3*1+f2m f1gf0gf1mf0m"),
+        2 => one_of("7&eSg D3&fSg+ DD7&eSm DD3&fSm D7&D8+Sg+ DD3&c+f1g7&m D3&c+1g- DD3&c+1m"),
+        1 => one_of("f0g1|/ f1g1|% D1|f0-S/+ 01-/ 1f4*3+L+ 1f4*3+Lf0g1&2*1-/r f1gL f2gR f0gG"),
     ]
 }
 
@@ -85,11 +85,11 @@ fn balanced() -> impl Strategy<Value = String> {
 fn rewrite() -> impl Strategy<Value = String> {
     let value = prop_oneof![
         select(&b"+-*D1 7SP!_v>\"EH~z"[..]).prop_map(number),
-        one_of("D1&2*\"+\"+ D7&\"0\"+ D 0fg1&\"!\"+ 0fg3&\"1\"+"),
+        one_of("D1&2*\"+\"+ D7&\"0\"+ D f0g1&\"!\"+ f0g3&\"1\"+"),
     ];
     let column = || (0..48u8).prop_map(number);
     prop_oneof![
-        3 => (value, prop_oneof![column(), one_of("0fgf& 1fg7&4*")], select(&[0, 0, 0, 1][..]))
+        3 => (value, prop_oneof![column(), one_of("f0gf& f1g7&4*")], select(&[0, 0, 0, 1][..]))
             .prop_map(|(value, x, y)| format!("{value}{y}{x}m")),
         1 => column().prop_map(|x| format!("0{x}g1r0{x}m")),
         1 => column().prop_map(|x| format!("0{x}g0{x}m")),
@@ -99,16 +99,16 @@ fn rewrite() -> impl Strategy<Value = String> {
 fn straight() -> impl Strategy<Value = String> {
     prop_oneof![
         30 => balanced(),
-        10 => one_of("0 1 5 f D D S P + - * & | r G = L R 0fg 1fm \"ab\" \"_\" DDD PPP +++"),
+        10 => one_of("0 1 5 f D D S P + - * & | r G = L R f0g f1m \"ab\" \"_\" DDD PPP +++"),
         4 => one_of("{ } [ ] D] s s+ n+ Q~ Q1 i+ W 0\"hi\"' 1l z"),
         2 => one_of("\"+\"E D1&2*\"+\"+E D3&\"0\"+E E \"DE\"E 1x D1&1+x>> 0y 00` #"),
-        1 => one_of("/ % g m Dg 0fgDm @ B DD` ?"),
+        1 => one_of("/ % g m Dg f0gDm @ B DD` ?"),
         5 => rewrite(),
     ]
 }
 
 fn test() -> impl Strategy<Value = String> {
-    one_of("D1& D3& D2&! D D5G D3% 0fg1& 0fg1fgG D0fg= D7r 1 0 s1& 1&")
+    one_of("D1& D3& D2&! D D5G D3% f0g1& f0gf1gG Df0g= D7r 1 0 s1& 1&")
 }
 
 fn codes() -> impl Strategy<Value = Vec<Code>> {
@@ -119,7 +119,7 @@ fn codes() -> impl Strategy<Value = Vec<Code>> {
     let leaf = prop_oneof![6 => straight().prop_map(Code::Straight), 1 => diamond];
     let code = leaf.prop_recursive(3, 12, 4, move |inner| {
         let counted = (3..8u8, 1..16u8)
-            .prop_map(|(cell, period)| format!("e{cell:x}~f&g1+De{cell:x}~f&m{period:x}%!"));
+            .prop_map(|(cell, period)| format!("d{cell:x}g1+Dd{cell:x}m{period:x}%!"));
         prop_oneof![
             2 => (vec(inner.clone(), 0..5), prop_oneof![3 => counted, 1 => test()]).prop_map(
                 |(mut body, test)| {
