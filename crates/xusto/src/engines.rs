@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use quintet_core::{Engine, EngineStats, Host, Interrupt};
+use quintet_core::{Engine, EngineStats, Host};
 
 use crate::interp;
 use crate::isa::Op;
@@ -25,11 +25,14 @@ const ONE_STEP: Walk = 1..1;
 
 const TO_A_JUNCTION: Walk = 1..256;
 
-/// While tracing cannot be afforded, looking for paths must not cost much either.
-const A_WHILE: Walk = 64..512;
+/// For when sprints have lately been too short to pay.
+const A_REST: Walk = 4096..4352;
 
-/// A budget below this is not worth looking for a path.
-const SHORTEST_SPRINT: u64 = 8;
+/// The plain stepper takes about this many steps in the time that a sprint takes to start.
+const STEPS_TO_BREAK_EVEN: u64 = 12;
+
+/// The steps by which sprints may fall short of breaking even, before a rest.
+const MOST_SHORTFALL: u64 = 16 * STEPS_TO_BREAK_EVEN;
 
 /// The tuned interpreter comes back this often, which is how hot paths are noticed.
 const LONGEST_STINT: u64 = 1 << 14;
@@ -40,13 +43,14 @@ pub(crate) struct Engines {
     native: Native,
     /// The walk under way, in steps from the start of the run.
     walk: Walk,
+    shortfall: u64,
 }
 
 impl Engines {
-    /// Engines that know nothing yet of a machine that has taken `steps`.
-    pub(crate) fn new(engine: Engine, steps: u64) -> Engines {
-        let walk = from_now(steps, if engine == Engine::Jit { 0..0 } else { FIRST_WALK });
-        Engines { engine, paths: Paths::new(steps), native: Native::new(engine), walk }
+    /// Engines that know nothing yet of `core`.
+    pub(crate) fn new(engine: Engine, core: &Core) -> Engines {
+        let walk = from_now(core.steps, if engine == Engine::Jit { 0..0 } else { FIRST_WALK });
+        Engines { engine, paths: Paths::new(core), native: Native::new(engine), walk, shortfall: 0 }
     }
 
     pub(crate) fn engine(&self) -> Engine {
@@ -81,10 +85,7 @@ impl Engines {
         };
         while core.steps < last {
             if core.steps >= self.walk.end {
-                let walk = match core.is_debugging() || last - core.steps < SHORTEST_SPRINT {
-                    true => TO_A_JUNCTION,
-                    false => self.sprint(core, host, last, watch)?,
-                };
+                let walk = self.sprint_if_it_pays(core, host, last, watch)?;
                 self.walk = from_now(core.steps, walk);
             } else if watch.is_empty() {
                 self.walk_on(core, host, last)?;
@@ -110,6 +111,26 @@ impl Engines {
         Ok(())
     }
 
+    fn sprint_if_it_pays(
+        &mut self,
+        core: &mut Core,
+        host: &mut dyn Host,
+        last: u64,
+        watch: &Watch,
+    ) -> Result<Walk, Ending> {
+        let first = core.steps;
+        if core.is_debugging() || last - first < STEPS_TO_BREAK_EVEN {
+            return Ok(TO_A_JUNCTION);
+        }
+        let walk = self.sprint(core, host, last, watch)?;
+        self.shortfall = (self.shortfall + STEPS_TO_BREAK_EVEN).saturating_sub(core.steps - first);
+        if self.shortfall <= MOST_SHORTFALL {
+            return Ok(walk);
+        }
+        self.shortfall = 0;
+        Ok(A_REST)
+    }
+
     /// Runs paths for as long as it can, up to step `last`, and gives the walk that must follow.
     fn sprint(
         &mut self,
@@ -118,7 +139,7 @@ impl Engines {
         last: u64,
         watch: &Watch,
     ) -> Result<Walk, Ending> {
-        let Some(mut id) = self.paths.enter(core, watch) else { return Ok(A_WHILE) };
+        let Some(mut id) = self.paths.enter(core, watch) else { return Ok(TO_A_JUNCTION) };
         loop {
             let budget = last - core.steps;
             let exit = match self.native.run(&mut self.paths, core, host, id, budget)? {
@@ -141,7 +162,7 @@ impl Engines {
 
     /// The path to run for `id`, which the interpreter is then sure to start on, or else a walk.
     fn make_ready(&mut self, core: &mut Core, id: PathId, budget: u64) -> Result<PathId, Walk> {
-        let id = self.paths.prepare(id, core).ok_or(A_WHILE)?;
+        let id = self.paths.prepare(id, core).ok_or(TO_A_JUNCTION)?;
         let trace = &self.paths.all[id].body.as_ref().ok_or(ONE_STEP)?.trace;
         let fits = trace.steps <= budget && core.stack.make_room(trace.peak);
         if fits { Ok(id) } else { Err(TO_A_JUNCTION) }
@@ -155,11 +176,11 @@ impl Engines {
         budget: u64,
     ) -> Result<Exit, Ending> {
         if self.native.compile_if_hot(&mut self.paths, core, id) {
+            host.poll()?;
             return Ok(Exit::Before(id));
         }
         let before = core.steps;
-        let exit: Result<_, Interrupt> =
-            interp::run(&mut self.paths, core, host, id, budget.min(LONGEST_STINT));
+        let exit = interp::run(&mut self.paths, core, host, id, budget.min(LONGEST_STINT));
         self.native.warm(id, core.steps - before);
         Ok(exit?)
     }

@@ -24,7 +24,7 @@ impl Vm {
     /// A machine about to run `playfield`. Fails if its cells do not fit the memory limit.
     pub fn new(playfield: &Playfield, settings: &Settings) -> Result<Vm, Limit> {
         let core = Core::new(playfield, settings.max_memory)?;
-        Ok(Vm { core, engines: Engines::new(settings.engine, 0), ended: None })
+        Ok(Vm { engines: Engines::new(settings.engine, &core), core, ended: None })
     }
 
     /// The stack, bottom first.
@@ -69,7 +69,7 @@ impl Vm {
 /// A copy traces and compiles for itself.
 impl Clone for Vm {
     fn clone(&self) -> Vm {
-        let engines = Engines::new(self.engines.engine(), self.core.steps);
+        let engines = Engines::new(self.engines.engine(), &self.core);
         Vm { core: self.core.clone(), engines, ended: self.ended.clone() }
     }
 }

@@ -24,7 +24,7 @@ pub(crate) struct Core {
     pub(crate) input: Input,
     /// A bit for each cell within the size: whether it has been reported as no instruction.
     reported: Vec<u64>,
-    max_memory: u64,
+    pub(crate) max_memory: u64,
 }
 
 /// Why a step ended the run.

@@ -167,9 +167,15 @@ pub(crate) fn run(
                 }
                 macro_rules! branch {
                     ($holds:expr) => {{
-                        let holds = $holds;
-                        body.history = body.history << 1 | u64::from(holds);
-                        break 'codes Some(body.next[usize::from(holds)]);
+                        body.history <<= 1;
+                        if $holds {
+                            // This keeps it a real branch. As a conditional move, it would hide a
+                            // wrong guess from the processor until the next path's first dispatch.
+                            std::hint::cold_path();
+                            body.history |= 1;
+                            break 'codes Some(body.next[1]);
+                        }
+                        break 'codes Some(body.next[0]);
                     }};
                 }
                 match *codes.next().expect("a routine ends by leaving") {

@@ -51,10 +51,10 @@ pub(super) fn gather(paths: &mut Paths, core: &Core, root: PathId, size: usize) 
         };
         let Some(own) = take(id) else { continue };
         let arms = arms.and_then(|[first, second]| take(first).zip(take(second)));
-if arms.is_some() {
-// The arms take the place of these, which need no region of their own.
-own.next.into_iter().for_each(|replaced| _ = take(replaced));
-}
+        if arms.is_some() {
+            // The arms take the place of these, which need no region of their own.
+            own.next.into_iter().for_each(|replaced| _ = take(replaced));
+        }
         let flow = match (own.trace.end, arms) {
             (End::Branch(test, _), Some((first, second))) => {
                 let arms = [first.trace.clone(), second.trace.clone()];

@@ -150,6 +150,16 @@ impl Trace {
     pub(crate) const MOST_INSTS: usize = 128;
     pub(crate) const MOST_PEAK: usize = 64;
 
+    /// The operand that `value` was made of, and the constant, if it is `operator` with one.
+    #[cfg(feature = "jit")]
+    pub(crate) fn with_constant(&self, operator: Operator, value: Value) -> Option<(Value, i64)> {
+        let Value::Result(index) = value else { return None };
+        match self.insts[usize::from(index)] {
+            Inst::Binary(used, operand, Value::Const(k)) if used == operator => Some((operand, k)),
+            _ => None,
+        }
+    }
+
     /// Every value that is read, with the index of the instruction that reads it, in order. The
     /// end comes after the last instruction.
     pub(crate) fn uses(&self) -> impl DoubleEndedIterator<Item = (usize, Value)> {

@@ -29,8 +29,11 @@ use crate::watch::Watch;
 /// An index into [`Paths::all`]. It keeps its meaning until the paths are cleared.
 pub(crate) type PathId = usize;
 
-/// At about this many bytes of paths, they are all cleared.
-const MOST_BYTES: usize = 8 << 20;
+/// The paths may take about a sixteenth of the memory limit, within these bounds.
+const CAPACITY: [u64; 2] = [1 << 20, 64 << 20];
+
+/// Once they have, they serve for this many steps a byte, and are then cleared to make room.
+const STEPS_WHILE_FULL: u64 = 4;
 
 /// The values that a switch tells apart. The plain stepper takes any others.
 const MOST_CASES: usize = 32;
@@ -39,7 +42,8 @@ const MOST_CASES: usize = 32;
 /// So a program that never runs a path twice is still not much slower than on the plain stepper.
 const PRICE_OF_A_PATH: i64 = 2000;
 const PRICE_OF_A_STEP: i64 = 24;
-const MOST_CREDIT: i64 = 200_000;
+const PRICE_OF_AN_INST: i64 = 200;
+const MOST_CREDIT: i64 = 400_000;
 
 /// Where a path starts, and what it may take for granted there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -120,13 +124,16 @@ pub(crate) struct Paths {
     watch: Watch,
     pub(crate) revision: Revision,
     bytes: usize,
+    capacity: usize,
+    /// The step at which they were found to be full.
+    full_since: Option<u64>,
     credit: i64,
     /// The step up to which credit has been given.
     credited: u64,
 }
 
 impl Paths {
-    pub(crate) fn new(steps: u64) -> Paths {
+    pub(crate) fn new(core: &Core) -> Paths {
         Paths {
             all: Vec::new(),
             by_key: FxHashMap::default(),
@@ -134,15 +141,17 @@ impl Paths {
             watch: Watch::default(),
             revision: Revision::default(),
             bytes: 0,
+            capacity: (core.max_memory / 16).clamp(CAPACITY[0], CAPACITY[1]) as usize,
+            full_since: None,
             credit: MOST_CREDIT,
-            credited: steps,
+            credited: core.steps,
         }
     }
 
     /// The path from where the pointer stands, if there is one or tracing one can be afforded.
     /// This may clear the paths, so no earlier id may be used after it.
     pub(crate) fn enter(&mut self, core: &Core, watch: &Watch) -> Option<PathId> {
-        if self.is_full() || self.watch != *watch {
+        if self.has_served(core.steps) || self.watch != *watch {
             self.clear();
             self.watch = watch.clone();
         }
@@ -162,7 +171,13 @@ impl Paths {
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.bytes > MOST_BYTES
+        self.bytes > self.capacity
+    }
+
+    fn has_served(&mut self, steps: u64) -> bool {
+        self.is_full()
+            && steps - *self.full_since.get_or_insert(steps)
+                > STEPS_WHILE_FULL * self.capacity as u64
     }
 
     fn can_afford(&mut self, core: &Core) -> bool {
@@ -176,6 +191,7 @@ impl Paths {
         self.by_key.clear();
         self.marks = Marks::default();
         self.bytes = 0;
+        self.full_since = None;
         self.revision.clearings += 1;
     }
 
@@ -260,13 +276,14 @@ impl Paths {
     }
 
     fn trace(&mut self, id: PathId, core: &Core, until: Option<Pointer>) {
-        let Traced { trace, assumed, trail } = self.trace_soundly(self.all[id].key, core, until);
-        let stop = trail.is_empty().then_some(self.all[id].key.pointer.at);
+        let key = self.all[id].key;
+        let Traced { trace, assumed, .. } = self.trace_soundly(key, core, until);
+
         assumed.iter().for_each(|&index| self.marks.assume(index as usize));
         self.bytes += size_of_val(&assumed[..]) + trace.as_ref().map_or(0, bytes_of);
         let body = trace.map(|trace| self.embody(trace));
         // An unknown instruction can be traced as soon as the plain stepper has reported it.
-        let is_traced = body.is_some() || !stop.is_some_and(|at| core.has_news_at(at));
+        let is_traced = body.is_some() || !core.has_news_at(key.pointer.at);
         self.all[id] = Path { body, assumed: assumed.into(), is_traced, ..self.all[id] };
     }
 
@@ -276,6 +293,7 @@ impl Paths {
             let traced = trace::trace(self, core, key, until);
             self.credit -= PRICE_OF_A_PATH + PRICE_OF_A_STEP * traced.trail.len() as i64;
             for inst in traced.trace.iter().flat_map(|trace| &trace.insts) {
+                self.credit -= PRICE_OF_AN_INST;
                 if let &Inst::Store(index, _) = inst {
                     self.written(index as usize);
                     self.marks.make_volatile(index as usize);

@@ -3,7 +3,7 @@
 
 use super::fold::Folder;
 use super::ir::Value::Const;
-use super::ir::{Checkpoint, Effect, End, Inst, Subject, Test, Trace, Value};
+use super::ir::{Checkpoint, Effect, End, Inst, Subject, Trace, Value};
 use super::{Key, Paths};
 use crate::io::Request;
 use crate::isa::{Op, Operator, QUOTE};
@@ -201,7 +201,7 @@ impl Tracer<'_> {
         Ok(())
     }
 
-    /// Gives the end of the trace, if `op` is a branch that only the run can decide.
+    /// Gives the end of the trace, if `op` is a branch.
     fn execute(&mut self, op: Op) -> Option<End> {
         let size = self.core.grid.size;
         match op {
@@ -226,13 +226,13 @@ impl Tracer<'_> {
                 let facing = |is_nonzero| axis.heading(is_nonzero).vector();
                 let ways = [false, true].map(|way| Pointer { vector: facing(way), ..self.pointer });
                 let top = self.pop();
-                return self.branch(top, ways);
+                return Some(self.branch(top, ways));
             }
             Op::MaybeSkip => {
                 let mut ways = [self.pointer; 2];
                 ways[1].advance(size);
                 let toss = self.ask(Request::Toss, Const(0));
-                return self.branch(toss, ways);
+                return Some(self.branch(toss, ways));
             }
             Op::Steer(axis) => self.pointer.vector[axis as usize] = self.pop_low_byte(),
             Op::SetWarp => {
@@ -267,17 +267,17 @@ impl Tracer<'_> {
     }
 
     /// Goes the first of `ways` if `value` is 0, and otherwise the second.
-    fn branch(&mut self, value: Value, mut ways: [Pointer; 2]) -> Option<End> {
-        if let Const(number) = value {
-            self.pointer = ways[usize::from(number != 0)];
-            return None;
-        }
+    fn branch(&mut self, value: Value, mut ways: [Pointer; 2]) -> End {
         ways.iter_mut().for_each(|way| way.advance(self.core.grid.size));
-        let (test, holds_if_nonzero): (Test, bool) = self.folder.test(value);
+        if let Const(number) = value {
+            // Tracing on would unroll every loop whose counter starts as a constant.
+            return End::Jump(ways[usize::from(number != 0)]);
+        }
+        let (test, holds_if_nonzero) = self.folder.test(value);
         if !holds_if_nonzero {
             ways.reverse();
         }
-        Some(End::Branch(test, ways))
+        End::Branch(test, ways)
     }
 
     fn combine_top(&mut self, operator: Operator, b: Value) {

@@ -74,11 +74,12 @@ fn one_of(pieces: &'static str) -> impl Strategy<Value = String> {
 /// Code that leaves the depth as it found it.
 fn balanced() -> impl Strategy<Value = String> {
     prop_oneof![
-        4 => one_of("1+ 3* 7- 5r 2/ 7/ 9% a| 1L 3R ~ ! S D* D7Rr D3L+ 5G 3= 0S- 9SG 1SL f+f*d%"),
-        2 => one_of("f0g+ f1g* f2gr Df0m Df1m Df2m f0g1+f0m f1gSf1m f2g3*1+f2m f1gf0gf1mf0m"),
-        2 => one_of("7&eSg D3&fSg+ DD7&eSm DD3&fSm D7&D8+Sg+ DD3&c+f1g7&m D3&c+1g- DD3&c+1m"),
-        1 => one_of("f0g1|/ f1g1|% D1|f0-S/+ 01-/ 1f4*3+L+ 1f4*3+Lf0g1&2*1-/r f1gL f2gR f0gG"),
-    ]
+            4 => one_of("1+ 3* 7- 5r 2/ 7/ 9% a| 1L 3R ~ ! S D* D7Rr D3L+ 5G 3= 0S- 9SG 1SL f+f*d%"),
+            2 => one_of("f0g+ f1g* f2gr Df0m Df1m Df2m f0g1+f0m f1gSf1m f2g3*1+f2m f1gf0gf1mf0m"),
+            2 => one_of("7&eSg D3&fSg+ DD7&eSm DD3&fSm D7&D8+Sg+ DD3&c+f1g7&m D3&c+1g- DD3&c+1m"),
+            1 => one_of("DD8Rc+Sff2+*&g+ D9L7&D8Rc+Sff2+*&gr DDf5f**&D8Rc+Sff2+*&m Df0g7*D8R1+Sff2+*&m"),
+    1 => one_of("f0g7&/ f0g1|/ f1g1|% D1|f0-S/+ 01-/ 1f4*3+L+ 1f4*3+Lf0g1&2*1-/r f1gL f2gR f0gG"),
+        ]
 }
 
 /// Code that writes an instruction into the first rows, where it is likely to be run.

@@ -27,16 +27,20 @@ pub(super) fn stores(trace: &Trace) -> impl Iterator<Item = (u32, ir::Value)> {
     trace.insts.iter().filter_map(store)
 }
 
-/// Whether `value` is known to lie from 0 to just below `length`.
-fn is_below(trace: &Trace, value: ir::Value, length: u32) -> bool {
-    let bound = match value {
-        ir::Value::Result(index) => match trace.insts[usize::from(index)] {
-            Inst::Binary(Operator::And, _, mask) => mask,
-            _ => value,
-        },
-        _ => value,
-    };
-    bound.constant().is_some_and(|bound| (0..length.into()).contains(&bound))
+/// The greatest that `value` can be, if it is known to be from 0 up to some number.
+fn upper_bound(trace: &Trace, value: ir::Value) -> Option<i64> {
+    let mask = trace.with_constant(Operator::And, value).map(|(_, mask)| mask);
+    value.constant().or(mask).filter(|&bound| bound >= 0)
+}
+
+/// An array that is longer than a row is laid out as `[n % width, first + n / width]`. If `at` is
+/// made so, with a mask and a shift, this gives `n` and `first`: the index is then just a sum.
+fn as_array(trace: &Trace, [x, y]: [ir::Value; 2], width: u32) -> Option<(ir::Value, i32)> {
+    let (row, first) = trace.with_constant(Operator::Add, y).unwrap_or((y, 0));
+    let (n, shift) = trace.with_constant(Operator::Shr, row)?;
+    let fits = width.is_power_of_two() && shift == width.ilog2().into();
+    let is_rest = trace.with_constant(Operator::And, x) == Some((n, i64::from(width) - 1));
+    (fits && is_rest).then_some((n, first.try_into().ok()?))
 }
 
 impl Emitter<'_, '_> {
@@ -105,10 +109,15 @@ impl Emitter<'_, '_> {
             Inst::Unused => None,
             Inst::Binary(operator, a, b) => Some(self.binary(operator, a, b, scope)),
             Inst::Divide(operator, a, b, back) => {
+                let may_be_negative = upper_bound(trace, b).is_none();
                 let [a, b] = [a, b].map(|operand| self.value(operand, scope));
                 let is_zero = self.compare(IntCC::Equal, b, 0);
                 self.go_back_if(is_zero, back, trace, scope);
-                Some(self.divide(operator, a, b))
+                Some(match operator {
+                    Operator::Div if may_be_negative => self.wrapping_divide(a, b),
+                    Operator::Div => self.b.ins().sdiv(a, b),
+                    _ => self.b.ins().srem(a, b),
+                })
             }
             Inst::Exclude(value, excluded, back) => {
                 let value = self.value(value, scope);
@@ -171,12 +180,8 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// `b` is not 0.
-    fn divide(&mut self, operator: Operator, a: Value, b: Value) -> Value {
-        if operator == Operator::Rem {
-            return self.b.ins().srem(a, b);
-        }
-        // The processor traps on the least number over -1, where Xusto wraps.
+    /// Cranelift's division traps on the least number over -1, where Xusto's wraps.
+    fn wrapping_divide(&mut self, a: Value, b: Value) -> Value {
         let negates = self.compare(IntCC::Equal, b, -1);
         let (negated, one) = (self.b.ins().ineg(a), self.constant(1));
         let a = self.b.ins().select(negates, negated, a);
@@ -192,25 +197,37 @@ impl Emitter<'_, '_> {
         trace: &Trace,
         scope: &mut Scope,
     ) -> (Value, i64) {
-        let stored = self.plan.stored;
+        let [width, height] = self.plan.stored.map(i64::from);
+        if let Some((n, first_row)) = as_array(trace, at, self.plan.stored[0]) {
+            let (n, start) = (self.value(n, scope), i64::from(first_row) * width);
+            let index = self.add(n, start);
+            self.require_below(index, width * height, back, trace, scope);
+            return (n, start);
+        }
         let [x, y] = at.map(|coordinate| self.value(coordinate, scope));
-        let mut checks = vec![(x, stored[0]), (y, stored[1])];
-        let mut is_known = [0, 1].map(|axis| is_below(trace, at[axis], stored[axis])).into_iter();
-        checks.retain(|_| is_known.next() == Some(false));
-        if checks.len() == 2 && stored[0] == stored[1] && stored[0].is_power_of_two() {
-            checks = vec![(self.b.ins().bor(x, y), stored[0])];
+        for (coordinate, value, length) in [(at[0], x, width), (at[1], y, height)] {
+            if upper_bound(trace, coordinate).is_none_or(|bound| bound >= length) {
+                self.require_below(value, length, back, trace, scope);
+            }
         }
-        for (value, length) in checks {
-            let is_outside = self.compare(IntCC::UnsignedGreaterThanOrEqual, value, length.into());
-            self.go_back_if(is_outside, back, trace, scope);
-        }
-        let width = i64::from(stored[0]);
         if let Some(row) = at[1].constant() {
-            return (x, row.wrapping_mul(width));
+            return (x, row * width);
         }
         let width = self.constant(width);
         let row = self.b.ins().imul(y, width);
         (self.b.ins().iadd(row, x), 0)
+    }
+
+    fn require_below(
+        &mut self,
+        value: Value,
+        end: i64,
+        back: u8,
+        trace: &Trace,
+        scope: &mut Scope,
+    ) {
+        let is_outside = self.compare(IntCC::UnsignedGreaterThanOrEqual, value, end);
+        self.go_back_if(is_outside, back, trace, scope);
     }
 
     fn cell_address(&mut self, (index, more): (Value, i64)) -> (Value, i64) {
