@@ -7,7 +7,8 @@ use crate::grid;
 use crate::isa::flag;
 use crate::pointer::{Pointer, Size};
 
-const TOKENS: [&str; 11] = ["f", "px", "py", "vx", "vy", "wx", "wy", "lx", "ly", "sx", "sy"];
+pub(crate) const TOKENS: [&str; 11] =
+    ["f", "px", "py", "vx", "vy", "wx", "wy", "lx", "ly", "sx", "sy"];
 
 /// How a program starts.
 #[derive(Clone, Copy, Debug)]

@@ -103,7 +103,7 @@ impl Engines {
     fn walk_on(&mut self, core: &mut Core, host: &mut dyn Host, last: u64) -> Result<(), Ending> {
         for _ in core.steps..last.min(self.walk.end) {
             let op = self.step(core, host)?;
-            if matches!(op, Op::Branch(_) | Op::MaybeSkip) && core.steps >= self.walk.start {
+            if core.steps >= self.walk.start && matches!(op, Op::Branch(_) | Op::MaybeSkip) {
                 self.walk.end = core.steps;
                 break;
             }
@@ -152,7 +152,7 @@ impl Engines {
             id = match exit {
                 Exit::Before(next) => next,
                 Exit::Checkpoint(_) => return Ok(TO_A_JUNCTION),
-                Exit::NoCase(from, _) => match self.paths.add_case(from, core) {
+                Exit::NoCase(from, _) => match self.paths.present_case(from, core) {
                     Some(next) => next,
                     None => return Ok(ONE_STEP),
                 },
@@ -187,5 +187,5 @@ impl Engines {
 }
 
 fn from_now(steps: u64, walk: Walk) -> Walk {
-    steps + walk.start..steps + walk.end
+    steps.saturating_add(walk.start)..steps.saturating_add(walk.end)
 }

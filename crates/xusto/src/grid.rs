@@ -8,7 +8,7 @@
 use quintet_core::Limit;
 
 use crate::isa::BLANK;
-use crate::pointer::Size;
+use crate::pointer::{Pointer, Size};
 
 /// The least reach, in each dimension.
 const LEAST_REACH: u32 = 256;
@@ -57,10 +57,22 @@ impl Grid {
         self.stored.map(|length| length.max(LEAST_REACH))
     }
 
-    /// The index of a cell that is known to be stored, as the pointer's is.
+    /// The index of a cell that is known to be stored.
     #[inline(always)]
-    pub(crate) fn index(&self, [x, y]: [u32; 2]) -> usize {
+    pub(crate) fn index(&self, x: u32, y: u32) -> usize {
         y as usize * self.stored[0] as usize + x as usize
+    }
+
+    /// The index of the cell under `pointer`.
+    #[inline(always)]
+    pub(crate) fn index_under(&self, pointer: &Pointer) -> usize {
+        self.index(pointer.at[0], pointer.at[1])
+    }
+
+    /// The value of the cell under `pointer`.
+    #[inline(always)]
+    pub(crate) fn under(&self, pointer: &Pointer) -> i64 {
+        self.cells[self.index_under(pointer)]
     }
 
     /// The index of any cell, if it is stored.

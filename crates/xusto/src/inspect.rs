@@ -59,7 +59,7 @@ impl Probe {
 impl Core {
     /// The instruction that the next step runs, and how many values `E` pops to find it.
     fn next_instruction(&self) -> (Op, usize) {
-        let mut op = Op::decode(self.grid.cells[self.grid.index(self.pointer.at)]);
+        let mut op = Op::decode(self.grid.under(&self.pointer));
         let mut popped = 0;
         while op == Op::Execute && !self.pointer.quoting {
             op = Op::decode(self.stack.peek(popped));
@@ -84,7 +84,7 @@ impl Inspect for Vm {
         let Place::Cell { x, y } = place else { return None };
         let Core { grid, pointer, .. } = &self.core;
         let at = grid::within(x.into(), y.into(), grid.size)?;
-        let value = grid.cells[grid.index(at)];
+        let value = grid.cells[grid.index(x, y)];
         let text = match u8::try_from(value) {
             Ok(b' ') => "space".to_owned(),
             Ok(byte) if byte.is_ascii_graphic() => char::from(byte).to_string(),

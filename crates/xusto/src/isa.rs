@@ -17,6 +17,7 @@ pub(crate) const QUOTE: i64 = b'"' as i64;
 
 /// What a cell's value tells the machine to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub(crate) enum Op {
     Blank,
     Digit(u8),
@@ -248,4 +249,35 @@ impl Heading {
 pub(crate) enum Format {
     Number,
     Byte,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_character_or_meaning_is_listed_twice() {
+        for &(character, op, help) in TABLE {
+            assert_eq!((Op::decode(character.into()), op.help()), (op, help));
+        }
+    }
+
+    #[test]
+    fn the_reference_lists_exactly_these_instructions() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/xusto/reference.md");
+        let reference = std::fs::read_to_string(path).unwrap();
+        let rows = reference.lines().skip_while(|line| !line.starts_with("| Cell |")).skip(2);
+        let row = |&(character, _, help): &(u8, Op, &str)| {
+            let cell = match character {
+                b' ' => "space".to_owned(),
+                b'`' => "`` ` ``".to_owned(),
+                b'|' => "`\\|`".to_owned(),
+                _ => spell(character.into()),
+            };
+            let (effect, meaning) = help.split_once(") ").unwrap();
+            format!("| {cell} | `{effect})` | {meaning} |")
+        };
+        let listed: Vec<&str> = rows.take_while(|line| !line.is_empty()).collect();
+        assert_eq!(listed, TABLE.iter().map(row).collect::<Vec<_>>());
+    }
 }

@@ -20,6 +20,7 @@ mod inspect;
 mod interp;
 mod io;
 mod isa;
+mod lint;
 mod machine;
 #[cfg_attr(not(feature = "jit"), path = "native/absent.rs")]
 mod native;

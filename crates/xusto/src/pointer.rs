@@ -27,18 +27,21 @@ impl Pointer {
     /// Moves by the vector.
     #[inline(always)]
     pub(crate) fn advance(&mut self, size: Size) {
-        let [x, y] = [0, 1].map(|axis| self.at[axis].wrapping_add_signed(self.vector[axis].into()));
-        self.at = if x < size[0] && y < size[1] { [x, y] } else { self.wrapped(size) };
+        let x = i64::from(self.at[0]) + i64::from(self.vector[0]);
+        let y = i64::from(self.at[1]) + i64::from(self.vector[1]);
+        if (x as u64) < size[0].into() && (y as u64) < size[1].into() {
+            (self.at[0], self.at[1]) = (x as u32, y as u32);
+        } else {
+            self.wrap_to(x, y, size);
+        }
     }
 
-    /// Where a move over an edge ends. Each crossing on one axis adds the warp to the other.
-    fn wrapped(&self, size: Size) -> [u32; 2] {
-        let size = size.map(i64::from);
-        let to = [0, 1].map(|axis| i64::from(self.at[axis]) + i64::from(self.vector[axis]));
-        [0, 1].map(|axis| {
-            let crossings = to[1 - axis].div_euclid(size[1 - axis]);
-            (to[axis] + crossings * i64::from(self.warp[axis])).rem_euclid(size[axis]) as u32
-        })
+    /// Ends a move over an edge. Each crossing on one axis adds the warp to the other.
+    #[inline(never)]
+    fn wrap_to(&mut self, x: i64, y: i64, [width, height]: Size) {
+        let ((across, x), (down, y)) = (wrap(x, width), wrap(y, height));
+        self.at[0] = wrap(x + down * i64::from(self.warp[0]), width).1 as u32;
+        self.at[1] = wrap(y + across * i64::from(self.warp[1]), height).1 as u32;
     }
 
     /// Carries out `op` if it concerns the pointer alone.
@@ -54,6 +57,17 @@ impl Pointer {
             _ => {}
         }
     }
+}
+
+/// How often `coordinate` has crossed the far edge, less the near one, and where that leaves it.
+#[inline]
+fn wrap(coordinate: i64, length: u32) -> (i64, i64) {
+    let length = i64::from(length);
+    let crossings = match (-length..2 * length).contains(&coordinate) {
+        true => i64::from(coordinate >= length) - i64::from(coordinate < 0),
+        false => coordinate.div_euclid(length),
+    };
+    (crossings, coordinate - crossings * length)
 }
 
 #[cfg(test)]

@@ -2,9 +2,9 @@
 
 use quintet_core::{Diagnostics, Limit, LoadError, Machine, Program, Settings, Source, SourceMap};
 
-use crate::Vm;
 use crate::assemble::{self, Start};
 use crate::isa::flag;
+use crate::{Vm, lint};
 
 /// A Xusto program: its cells, and what its header says.
 #[derive(Clone, Debug)]
@@ -18,8 +18,9 @@ pub struct Playfield {
 impl Playfield {
     /// Reads source text.
     pub fn assemble(source: &Source) -> Result<Playfield, LoadError> {
-        let (start, warnings) = assemble::assemble(source)?;
+        let (start, mut warnings) = assemble::assemble(source)?;
         let source_map = SourceMap::of_grid(source, assemble::first_line(source));
+        lint::lint(source, &start, &source_map, &mut warnings);
         Ok(Playfield { source: source.clone(), start, source_map, warnings })
     }
 

@@ -106,7 +106,7 @@ impl Core {
         observer: &mut impl Observer,
     ) -> Result<Op, Ending> {
         self.steps += 1;
-        let mut value = self.grid.cells[self.grid.index(self.pointer.at)];
+        let mut value = self.grid.under(&self.pointer);
         let mut op = Op::decode(value);
         if self.pointer.quoting && value != QUOTE {
             self.stack.push(value)?;
@@ -218,13 +218,13 @@ impl Core {
     /// The index of a cell that is not stored yet.
     #[cold]
     fn reach_for(&mut self, x: i64, y: i64, observer: &mut impl Observer) -> Result<usize, Ending> {
-        let at = grid::within(x, y, self.grid.reach()).ok_or(Ending::OutOfReach { x, y })?;
+        let [x, y] = grid::within(x, y, self.grid.reach()).ok_or(Ending::OutOfReach { x, y })?;
         // The stack gives up its free room first, so that the two are never held together.
         self.stack.allow(self.stack.bytes());
         self.grid.store_reach(self.max_memory - self.stack.bytes() - self.input.bytes)?;
         self.give_rest_to_stack();
         observer.moved();
-        Ok(self.grid.index(at))
+        Ok(self.grid.index(x, y))
     }
 
     #[inline(never)]
@@ -246,9 +246,9 @@ impl Core {
         self.reported.get(word).is_some_and(|word| word & bit != 0)
     }
 
-    /// Whether a step in this cell may report an unknown instruction.
-    pub(crate) fn has_news_at(&self, at: [u32; 2]) -> bool {
-        Op::decode(self.grid.cells[self.grid.index(at)]) == Op::Unknown && !self.is_reported(at)
+    /// Whether the cell under `pointer` is an unknown instruction that has yet to be reported.
+    pub(crate) fn has_news_at(&self, pointer: &Pointer) -> bool {
+        Op::decode(self.grid.under(pointer)) == Op::Unknown && !self.is_reported(pointer.at)
     }
 
     #[inline(never)]

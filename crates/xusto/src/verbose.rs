@@ -44,7 +44,7 @@ impl Core {
     fn show_grid(&self, host: &mut dyn Host) -> Result<(), Interrupt> {
         let [columns, rows] = [0, 1].map(|axis| self.grid.size[axis].min(SHOWN_CELLS[axis]));
         for y in 0..rows {
-            let cells = &self.grid.cells[self.grid.index([0, y])..][..columns as usize];
+            let cells = &self.grid.cells[self.grid.index(0, y)..][..columns as usize];
             let bytes = cells.iter().map(|&cell| cell as u8);
             let row: String = bytes
                 .map(|byte| if byte.is_ascii_graphic() || byte == b' ' { byte } else { b'.' })

@@ -81,8 +81,8 @@ fn explore(paths: &mut Paths, core: &Core, root: PathId, mut size: usize) -> Vec
     let (mut traced, mut untraced) = (VecDeque::from([root]), VecDeque::new());
     while let Some(id) = traced.pop_front().or_else(|| untraced.pop_front()).filter(|_| size > 0) {
         paths.trace_ahead(id, core);
-        if body_of(paths, id).is_some_and(is_untried_switch_on_a_cell) {
-            paths.add_case(id, core);
+        if body_of(paths, id).is_some_and(switches_on_a_cell) {
+            paths.present_case(id, core);
         }
         let arms = arms_to_select(paths, core, id);
         let Some(body) = body_of(paths, id) else { continue };
@@ -101,8 +101,8 @@ fn body_of(paths: &Paths, id: PathId) -> Option<&Body> {
     paths.all[id].body.as_ref()
 }
 
-fn is_untried_switch_on_a_cell(body: &Body) -> bool {
-    matches!(body.trace.end, End::Switch(Subject::Cell, ..)) && body.cases.0.is_empty()
+fn switches_on_a_cell(body: &Body) -> bool {
+    matches!(body.trace.end, End::Switch(Subject::Cell, ..))
 }
 
 fn size_of_trace(trace: &Trace) -> usize {

@@ -221,27 +221,25 @@ impl Paths {
             self.can_afford(core).then(|| self.trace(id, core, None))?;
         }
         let (path, depth) = (&self.all[id], core.stack.depth);
-        let Some(body) = path.body.as_ref().filter(|body| depth < body.trace.stack.pops) else {
+        if path.body.as_ref().is_none_or(|body| depth >= body.trace.stack.pops) {
             return Some(id);
-        };
+        }
         let key = Key { depth: Some(depth as u8), ..path.key };
-        let known = body.shallow.find(depth as i64);
-        let stand_in =
-            known.unwrap_or_else(|| self.link(id, key, depth as i64, |b| &mut b.shallow));
+        let stand_in = self.link(id, |body| &mut body.shallow, depth as i64, key)?;
         self.prepare(stand_in, core)
     }
 
-    /// Gives the switch that ends `id` a case for its subject's present value, unless it has too
-    /// many.
-    pub(crate) fn add_case(&mut self, id: PathId, core: &Core) -> Option<PathId> {
-        let body = self.all[id].body.as_ref().filter(|body| body.cases.0.len() < MOST_CASES)?;
+    /// Where the switch that ends `id` goes for its subject's present value. It is given a new
+    /// case if need be, unless it has too many.
+    pub(crate) fn present_case(&mut self, id: PathId, core: &Core) -> Option<PathId> {
+        let body = self.all[id].body.as_ref()?;
         let End::Switch(subject, _, pointer) = body.trace.end else { return None };
         let value = match subject {
-            Subject::Cell => core.grid.cells[core.grid.index(pointer.at)],
+            Subject::Cell => core.grid.under(&pointer),
             Subject::Top => core.stack.peek(0),
         };
         let key = Key { given: Some((subject, value)), ..pointer.into() };
-        Some(self.link(id, key, value, |body| &mut body.cases))
+        self.link(id, |body| &mut body.cases, value, key)
     }
 
     /// Puts the pointer where a fast engine left off. If the host ended the run, that was in the
@@ -261,18 +259,22 @@ impl Paths {
         interrupt.map_or(Ok(exit), Err)
     }
 
+    /// The path that `case` leads to among some cases of `from`. A new one starts at `to`.
     fn link(
         &mut self,
         from: PathId,
-        to: Key,
+        among: fn(&mut Body) -> &mut Cases,
         case: i64,
-        of: fn(&mut Body) -> &mut Cases,
-    ) -> PathId {
-        let to = self.intern(to);
-        if let Some(body) = &mut self.all[from].body {
-            of(body).0.push((case, to));
+        to: Key,
+    ) -> Option<PathId> {
+        let cases = among(self.all[from].body.as_mut()?);
+        let known = cases.find(case);
+        if known.is_some() || cases.0.len() == MOST_CASES {
+            return known;
         }
-        to
+        let to = self.intern(to);
+        among(self.all[from].body.as_mut()?).0.push((case, to));
+        Some(to)
     }
 
     fn trace(&mut self, id: PathId, core: &Core, until: Option<Pointer>) {
@@ -283,7 +285,7 @@ impl Paths {
         self.bytes += size_of_val(&assumed[..]) + trace.as_ref().map_or(0, bytes_of);
         let body = trace.map(|trace| self.embody(trace));
         // An unknown instruction can be traced as soon as the plain stepper has reported it.
-        let is_traced = body.is_some() || !core.has_news_at(key.pointer.at);
+        let is_traced = body.is_some() || !core.has_news_at(&key.pointer);
         self.all[id] = Path { body, assumed: assumed.into(), is_traced, ..self.all[id] };
     }
 

@@ -131,7 +131,7 @@ impl Tracer<'_> {
     }
 
     fn fetch(&mut self) -> Value {
-        let index = self.core.grid.index(self.pointer.at);
+        let index = self.core.grid.index_under(&self.pointer);
         if self.paths.marks.is_volatile(index) {
             return self.get(self.here());
         }
@@ -145,8 +145,7 @@ impl Tracer<'_> {
         if let Const(value) = cell {
             return value != QUOTE;
         }
-        let grid = &self.core.grid;
-        let is_data = grid.cells[grid.index(self.pointer.at)] != QUOTE;
+        let is_data = self.core.grid.under(&self.pointer) != QUOTE;
         if is_data {
             self.ensure_checkpoint();
             self.folder.append(Inst::Exclude(cell, QUOTE, self.last_checkpoint()));
