@@ -67,13 +67,18 @@ fn advice(value: i64) -> Option<&'static str> {
     })
 }
 
+/// The top two values of the stack, top first, as far as the last two steps pushed digits.
+type Digits = [Option<u8>; 2];
+
 /// What the pointer can meet, as far as the source alone tells.
 struct Survey<'a> {
     source: &'a Source,
     start: &'a Start,
-    /// The ways yet to be followed, and whether an `m` came before, after which no cell is sure.
+    /// The ways yet to be followed, and whether an `m` before them may have written any cell.
     ways: Vec<(Pointer, bool)>,
-    seen: FxHashSet<(Pointer, Option<u8>)>,
+    seen: FxHashSet<(Pointer, Digits)>,
+    /// The cells that an `m` names with two digits, as it does a variable.
+    written: FxHashSet<[u32; 2]>,
     steps_left: usize,
     /// The first unknown instruction on each way.
     unknown: Vec<(Pointer, i64)>,
@@ -90,6 +95,7 @@ impl<'a> Survey<'a> {
             start,
             ways: vec![(start.pointer, false)],
             seen: FxHashSet::default(),
+            written: FxHashSet::default(),
             steps_left: MOST_STEPS,
             unknown: Vec::new(),
             last_row: 0,
@@ -98,6 +104,11 @@ impl<'a> Survey<'a> {
         };
         while let Some((pointer, is_rewritten)) = survey.ways.pop() {
             survey.is_complete &= survey.follow(pointer, is_rewritten).is_some();
+        }
+        if survey.seen.iter().any(|(pointer, _)| survey.written.contains(&pointer.at)) {
+            // The program rewrites its own way, so what was found on it means little.
+            survey.unknown.clear();
+            survey.is_complete = false;
         }
         survey
     }
@@ -111,9 +122,9 @@ impl<'a> Survey<'a> {
     /// Follows one way. Gives `None` if it is lost, or may not be the true one.
     fn follow(&mut self, mut pointer: Pointer, mut is_rewritten: bool) -> Option<()> {
         let size = self.start.size;
-        // The top of the stack, just after a digit.
-        let mut top = None;
-        while self.seen.insert((pointer, top)) {
+        let mut digits = Digits::default();
+        while self.seen.insert((pointer, digits)) {
+            let [top, second] = digits;
             self.steps_left = self.steps_left.checked_sub(1)?;
             self.last_row = self.last_row.max(pointer.at[1]);
             let value = self.cell(pointer.at);
@@ -135,7 +146,10 @@ impl<'a> Survey<'a> {
                 }
                 Op::Steer(axis) => pointer.vector[axis as usize] = top? as i8,
                 Op::SetWarp | Op::Execute => return None,
-                Op::Put => is_rewritten = true,
+                Op::Put => match top.zip(second) {
+                    Some((x, y)) => _ = self.written.insert([x.into(), y.into()]),
+                    None => is_rewritten = true,
+                },
                 Op::Halt => {
                     self.meets_halt = true;
                     break;
@@ -148,7 +162,7 @@ impl<'a> Survey<'a> {
                 }
                 _ => pointer.obey(op, size),
             }
-            top = if let Op::Digit(digit) = op { Some(digit) } else { None };
+            digits = if let Op::Digit(digit) = op { [Some(digit), top] } else { [None; 2] };
             pointer.advance(size);
         }
         (!is_rewritten).then_some(())

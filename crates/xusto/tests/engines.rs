@@ -121,3 +121,25 @@ proptest! {
         compare(&text, &[Engine::Jit, Engine::Auto], AMPLE, &budgets);
     }
 }
+
+#[test]
+#[cfg(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")))]
+fn loops_of_every_kind_stay_in_compiled_code() {
+    let loops = [
+        ("a variable", "f0g1+f0m"),
+        ("an array", "1+DDf7*&fSm"),
+        ("a flipped instruction", "1+01g6r01m"),
+        ("a computed rewrite", "0+D7&\"0\"+0f0g!m1+"),
+        ("a variable in a string", "\"a\"1+01m"),
+        ("a computed instruction", "1+D7&\"0\"+EP"),
+        ("a computed jump", "1+D3&1+x>>>>"),
+        ("an empty stack", "+P"),
+        ("a growing stack", "1         "),
+        ("output", "1+}"),
+        ("a reported unknown", "1+z"),
+    ];
+    for (kind, text) in loops {
+        let compiled = compare(text, &[Engine::Interp, Engine::Jit], AMPLE, &[1_000_000]);
+        assert!(compiled > 900_000, "{kind}: {compiled} steps");
+    }
+}

@@ -26,6 +26,9 @@ const LARGEST_SIZE: usize = 12_800;
 /// The interpreter takes about this many steps in the time that entering and leaving code takes.
 const STEPS_TO_BREAK_EVEN: i64 = 48;
 
+/// Code that keeps leaving for want of a case is soon closed, so that it is compiled again.
+const PRICE_OF_A_MISSING_CASE: i64 = 2048;
+
 /// The steps by which an entry may fall short of breaking even, before it is closed.
 const MOST_GRACE: i64 = 1 << 14;
 
@@ -215,7 +218,11 @@ impl Native {
         self.steps += taken;
         if budget >= FAIR_BUDGET {
             entry.grace = MOST_GRACE.min(entry.grace.saturating_add_unsigned(taken));
-            entry.grace -= STEPS_TO_BREAK_EVEN;
+            entry.grace -= if is_outdated(exit, paths) {
+                PRICE_OF_A_MISSING_CASE
+            } else {
+                STEPS_TO_BREAK_EVEN
+            };
             if entry.grace < 0 {
                 self.start_afresh(paths, id);
             }
@@ -223,4 +230,10 @@ impl Native {
         let exit = paths.settle(core, exit, interrupt)?;
         Ok((taken > 0 || !matches!(exit, Exit::Before(_))).then_some(exit))
     }
+}
+
+/// Whether code that was compiled now would not have left by `exit`.
+fn is_outdated(exit: Exit, paths: &Paths) -> bool {
+    let Exit::NoCase(id, _) = exit else { return false };
+    paths.all[id].body.as_ref().is_some_and(|body| !body.cases.is_full())
 }

@@ -91,6 +91,10 @@ pub(crate) struct Body {
 pub(crate) struct Cases(pub(crate) Vec<(i64, PathId)>);
 
 impl Cases {
+    pub(crate) fn is_full(&self) -> bool {
+        self.0.len() == MOST_CASES
+    }
+
     #[inline]
     pub(crate) fn find(&self, value: i64) -> Option<PathId> {
         self.0.iter().find(|(case, _)| *case == value).map(|&(_, path)| path)
@@ -269,7 +273,7 @@ impl Paths {
     ) -> Option<PathId> {
         let cases = among(self.all[from].body.as_mut()?);
         let known = cases.find(case);
-        if known.is_some() || cases.0.len() == MOST_CASES {
+        if known.is_some() || cases.is_full() {
             return known;
         }
         let to = self.intern(to);

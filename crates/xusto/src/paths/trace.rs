@@ -16,6 +16,9 @@ const MOST_STEPS: u64 = 1024;
 /// From this length on a path ends where another starts, so that a loop with no branch closes.
 const LONG_ENOUGH: u64 = 128;
 
+/// A case of a switch that is this long can afford a jump on its way to the next switch.
+const LONG_CASE: u64 = 4;
+
 /// The most that one step adds to a trace's instructions, pops or peak.
 const MOST_IN_A_STEP: usize = 4;
 
@@ -164,7 +167,10 @@ impl Tracer<'_> {
     }
 
     fn require_constant(&self, subject: Subject, value: Value) -> Result<i64, End> {
-        value.constant().ok_or(End::Switch(subject, value, self.pointer))
+        // If each case of a switch came round to a switch of its own, they would multiply.
+        let is_shared = self.key.given.is_some() && self.steps() >= LONG_CASE;
+        let switch = End::Switch(subject, value, self.pointer);
+        value.constant().ok_or(if is_shared { End::Jump(self.pointer) } else { switch })
     }
 
     /// Ends the trace if it cannot hold `op`, whose operands lie under `popped` values. Otherwise
