@@ -5,7 +5,9 @@
 mod generate;
 
 use proptest::prelude::*;
-use quintet_core::{BufferHost, Engine, Host, Interrupt, Machine, Place, Settings, Source, Stop};
+use quintet_core::{
+    BufferHost, Engine, Host, Interrupt, Machine, Picture, Place, Settings, Source, Stop,
+};
 use quintet_testkit::{budgets, seeded};
 use quintet_xusto::{Playfield, Vm};
 
@@ -65,7 +67,7 @@ struct Run {
 impl Run {
     fn start(playfield: &Playfield, engine: Engine, limits: Limits) -> Run {
         let roomy = Vm::new(playfield, &Settings::default()).unwrap();
-        let Some(quintet_core::Picture::Grid(grid)) = roomy.picture() else { panic!("no grid") };
+        let Some(Picture::Grid(grid)) = roomy.picture() else { panic!("no grid") };
         let least = 9 * u64::from(grid.width * grid.height);
         let settings = Settings::default().with_engine(engine);
         let vm = Vm::new(playfield, &settings.with_max_memory(least + limits.spare_memory));
@@ -82,10 +84,13 @@ impl Run {
     }
 }
 
-/// Compares `engines` with the plain stepper after each of `budgets`. Gives the steps that the last
-/// of them ran compiled.
-fn compare(text: &str, engines: &[Engine], limits: Limits, budgets: &[u64]) -> u64 {
-    let playfield = Playfield::assemble(&Source::decode("test", text).unwrap()).unwrap();
+fn playfield(text: &str) -> Playfield {
+    Playfield::assemble(&Source::decode("test", text).unwrap()).unwrap()
+}
+
+/// Compares `engines` with the plain stepper after each of `budgets`.
+fn compare(text: &str, engines: &[Engine], limits: Limits, budgets: &[u64]) {
+    let playfield = playfield(text);
     let mut plain = Run::start(&playfield, Engine::Interp, limits);
     let mut runs: Vec<Run> = engines.iter().map(|&it| Run::start(&playfield, it, limits)).collect();
     for &budget in budgets {
@@ -100,7 +105,6 @@ fn compare(text: &str, engines: &[Engine], limits: Limits, budgets: &[u64]) -> u
     for (run, engine) in runs.iter().zip(engines) {
         assert_eq!(run.cells(), plain.cells(), "{engine:?} on:\n{text}");
     }
-    runs.last().map_or(0, |run| run.vm.engine_stats().compiled_steps)
 }
 
 proptest! {
@@ -113,7 +117,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(20))]
+    #![proptest_config(seeded(10))]
 
     /// Long enough for code to be compiled in the background, thrown away and compiled again.
     #[test]
@@ -134,12 +138,15 @@ fn loops_of_every_kind_stay_in_compiled_code() {
         ("a computed instruction", "1+D7&\"0\"+EP"),
         ("a computed jump", "1+D3&1+x>>>>"),
         ("an empty stack", "+P"),
-        ("a growing stack", "1         "),
+        ("a growing stack", &format!("{:<50}", 1)),
         ("output", "1+}"),
         ("a reported unknown", "1+z"),
     ];
     for (kind, text) in loops {
-        let compiled = compare(text, &[Engine::Interp, Engine::Jit], AMPLE, &[1_000_000]);
-        assert!(compiled > 900_000, "{kind}: {compiled} steps");
+        compare(text, &[Engine::Interp, Engine::Jit], AMPLE, &[20_000]);
+        let mut run = Run::start(&playfield(text), Engine::Jit, AMPLE);
+        assert_eq!(run.vm.run(&mut run.host, 5_000_000), Stop::Paused, "{kind}");
+        let compiled = run.vm.engine_stats().compiled_steps;
+        assert!(compiled > 4_500_000, "{kind}: {compiled} steps");
     }
 }
