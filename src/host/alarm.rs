@@ -18,28 +18,34 @@ const NAP: Duration = Duration::from_millis(20);
 /// Rings on Ctrl-C or SIGTERM, or when time is up.
 #[derive(Clone, Debug)]
 pub(crate) struct Alarm {
-    signalled: Arc<AtomicBool>,
+    interrupted: Arc<AtomicBool>,
+    terminated: Arc<AtomicBool>,
     deadline: Option<Instant>,
 }
 
 impl Alarm {
     /// From now on, Ctrl-C rings the alarm and no longer kills the process.
     pub(crate) fn set(deadline: Option<Instant>) -> Alarm {
-        let signalled = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM] {
+        let (interrupted, terminated) = (Arc::default(), Arc::default());
+        for (signal, flag) in [(SIGINT, &interrupted), (SIGTERM, &terminated)] {
             // If this fails, the signal keeps its default of ending the process.
-            _ = signal_hook::flag::register(signal, Arc::clone(&signalled));
+            _ = signal_hook::flag::register(signal, Arc::clone(flag));
         }
-        Alarm { signalled, deadline }
+        Alarm { interrupted, terminated, deadline }
     }
 
     /// Does what Ctrl-C does.
     pub(crate) fn ring(&self) {
-        self.signalled.store(true, Ordering::Relaxed);
+        self.interrupted.store(true, Ordering::Relaxed);
+    }
+
+    /// Forgets a Ctrl-C. SIGTERM and the time limit still ring.
+    pub(crate) fn silence(&self) {
+        self.interrupted.store(false, Ordering::Relaxed);
     }
 
     pub(crate) fn check(&self) -> Result<(), Interrupt> {
-        if self.signalled.load(Ordering::Relaxed) {
+        if self.interrupted.load(Ordering::Relaxed) || self.terminated.load(Ordering::Relaxed) {
             Err(Interrupt::Cancelled)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Err(Interrupt::Timeout)

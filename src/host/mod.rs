@@ -19,7 +19,8 @@ use self::held::Held;
 use self::input::Input;
 pub(crate) use self::keys::read_keys;
 use self::progress::Progress;
-use self::sink::{Sink, Stream};
+use self::sink::Sink;
+pub(crate) use self::sink::Stream;
 use crate::failure::Failure;
 use crate::load::Loaded;
 use crate::{report, units};
@@ -107,6 +108,11 @@ impl SystemHost {
             progress.before_output(stream, bytes);
         }
         self.sink.flush(&self.alarm).map_err(|blocked| self.give_up(blocked, "write", "the output"))
+    }
+
+    /// Whether the last byte that this host was given for `stream` leaves a line unfinished.
+    pub(crate) fn is_mid_line(&self, stream: Stream) -> bool {
+        self.sink.is_mid_line(stream)
     }
 
     /// What Ctrl-C rings.

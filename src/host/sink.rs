@@ -16,7 +16,7 @@ const NEVER_BLOCKS: usize = 4096;
 const GRACE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) enum Stream {
+pub(crate) enum Stream {
     #[default]
     Output,
     Error,
@@ -27,6 +27,8 @@ pub(super) struct Sink {
     buffer: Vec<u8>,
     stream: Stream,
     written: usize,
+    /// For each stream, whether what has been flushed leaves a line unfinished.
+    is_mid_line: [bool; 2],
     writer: Option<Writer>,
     /// A write failed or is stuck, and the run is ending.
     is_broken: bool,
@@ -59,11 +61,17 @@ impl Sink {
         (self.stream, &self.buffer)
     }
 
+    pub(super) fn is_mid_line(&self, stream: Stream) -> bool {
+        let pending = self.buffer.last().filter(|_| stream == self.stream);
+        pending.map_or(self.is_mid_line[stream as usize], |&last| last != b'\n')
+    }
+
     pub(super) fn discard(&mut self) {
         self.buffer.clear();
     }
 
     pub(super) fn flush(&mut self, alarm: &Alarm) -> Result<(), Blocked> {
+        self.is_mid_line[self.stream as usize] = self.is_mid_line(self.stream);
         let mut result = Ok(());
         if !self.buffer.is_empty() && !self.is_broken {
             result = self.write_buffer(alarm);

@@ -2,6 +2,7 @@
 
 #![allow(dead_code, reason = "each test binary uses its own part of this")]
 
+pub(crate) mod pictures;
 pub(crate) mod tmux;
 
 use std::io::Write;

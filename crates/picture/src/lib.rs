@@ -27,6 +27,10 @@
 //! assert_eq!(String::from_utf8(svg)?.matches('L').count(), 5);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! This crate serves the `quintet` command only, and promises no stable API.
+
+#![doc(hidden)]
 
 mod canvas;
 mod color;

@@ -128,7 +128,7 @@ impl Page {
             // The line inks about a tenth of the page, within the widths that look like a pen's.
             let boldest = (width.max(height) / 400.0).max(1.0);
             let even = 0.1 * width * height / (extent.length * fit.scale);
-            even.clamp((boldest / 3.0).max(0.8), boldest)
+            even.clamp((boldest / 3.0).max(1.0), boldest)
         });
         Page { size, fit, stroke, segments: extent.segments }
     }

@@ -32,7 +32,8 @@ impl Crop {
 
         let run = run().filter_map(|cell| all.locate(cell));
         let [columns, rows] = run.fold([1, 1], |[w, h], [x, y]| [w.max(x + 1), h.max(y + 1)]);
-        let rows = (rows..all.size[1]).find(|&y| lines[y as usize].is_empty()).unwrap_or(all.size[1]);
+        let rows =
+            (rows..all.size[1]).find(|&y| lines[y as usize].is_empty()).unwrap_or(all.size[1]);
         let notes = lines.split_off(rows as usize).join("\n");
         let columns = lines.iter().map(|line| line.chars().count() as u32).fold(columns, u32::max);
         Crop {
@@ -62,7 +63,11 @@ mod tests {
 
     #[test]
     fn prose_below_the_code_becomes_notes() {
-        let cells: Vec<i64> = ["1v    ", " H2   ", "      ", " prose", "      "].concat().bytes().map(i64::from).collect();
+        let cells: Vec<i64> = ["1v    ", " H2   ", "      ", " prose", "      "]
+            .concat()
+            .bytes()
+            .map(i64::from)
+            .collect();
         let grid = Grid::new(&cells, 6, [6, 5], [1, 0], [1, 0]);
         let crop = Crop::new(&grid, &Visits::from([([0, 0], 1)]));
         assert_eq!((crop.excerpt.size, crop.notes), ([3, 2], vec![" prose".to_owned()]));

@@ -93,7 +93,9 @@ impl Marks<'_> {
         let arrow = arrow(excerpt.vector);
         let ahead =
             [0, 1].map(|axis| excerpt.pointer[axis].wrapping_add_signed(excerpt.vector[axis]));
-        mark(ahead, Style::new(), arrow);
+        if excerpt.locate(excerpt.pointer).is_some_and(|at| excerpt.glyph(at) != ' ') {
+            mark(ahead, Style::new(), arrow);
+        }
         for cell in self.flagged.iter().copied().filter_map(cell_of) {
             mark(cell, self.filled(Rgb::hex(0xd62839)).bold().underlined(), '•');
         }

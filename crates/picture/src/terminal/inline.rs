@@ -21,7 +21,8 @@ pub fn print(machine: &dyn Machine, stage: &Stage, out: &mut dyn Write) -> io::R
     let spare = if matches!(machine.picture(), Some(Picture::Canvas(_))) { 0 } else { 2 };
     let area = Rect::new(0, 0, columns, rows.saturating_sub(spare).max(1));
     let mut buffer = Buffer::empty(area);
-    if let Some(scene) = stage.scene(machine, [area.width, area.height].map(u32::from)) {
+    let scene = stage.scene(machine, [area.width, area.height].map(u32::from));
+    if let Some(scene) = &scene {
         scene.render_grid(colors, area, &mut buffer);
     } else if let Some(picture) = machine.picture() {
         render_picture(
@@ -40,7 +41,9 @@ pub fn print(machine: &dyn Machine, stage: &Stage, out: &mut dyn Write) -> io::R
         let cells: Vec<&Cell> = row.positions().map(|at| &buffer[at]).collect();
         let length = cells.iter().rposition(|cell| !is_blank(cell)).map_or(0, |last| last + 1);
         print_row(&cells[..length], out)
-    })
+    })?;
+    // A grid is text, and so is set apart from the output that follows it.
+    scene.map_or(Ok(()), |_| writeln!(out))
 }
 
 fn is_blank(cell: &Cell) -> bool {

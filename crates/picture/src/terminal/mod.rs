@@ -1,7 +1,6 @@
 //! Pictures in a terminal.
 //!
-//! The widgets and the [`Screen`] are shared with Quintet's debugger. They speak in the types of
-//! `ratatui` and `crossterm`, so they change when those do.
+//! The widgets and the [`Screen`] are shared with the debugger.
 
 mod colors;
 mod events;
