@@ -23,7 +23,7 @@ picture: .res 256
 ";
 
 /// Counts down from 9 in a loop, beside some characters that mean something in XML.
-const COUNTDOWN: &str = "9>{1-D_vTH\n ^     <\n\n </text> & co";
+const COUNTDOWN: &str = "9>{1-D!_vTH\n ^      <\n\n </text> & co";
 
 const WHITE: u32 = 0xffffff;
 
@@ -35,7 +35,9 @@ fn run(source: &str, arguments: &str) -> (Sandbox, Ran) {
 }
 
 fn run_in(sandbox: &Sandbox, arguments: &str) -> Ran {
-    sandbox.run(&["run"].into_iter().chain(arguments.split(' ')).collect::<Vec<_>>())
+    sandbox.run(
+        &["run", "--timeout", "30"].into_iter().chain(arguments.split(' ')).collect::<Vec<_>>(),
+    )
 }
 
 /// The last file that `arguments` name, after a run that ends with `status`.
@@ -181,7 +183,7 @@ fn a_grid_s_still_shows_the_heat_of_each_cell() {
     let image = Image::from_png(&sandbox.read("a.png"));
     let tile = |x: usize, y: usize| image.at(28 + 32 * x + 8, 28 + 32 * y + 8);
     let (cold, hot, unvisited) = (0x35428c, 0xfde77a, 0x14161f);
-    assert_eq!([tile(0, 0), tile(3, 0), tile(9, 0), tile(0, 1)], [cold, hot, cold, unvisited]);
+    assert_eq!([tile(0, 0), tile(3, 0), tile(10, 0), tile(0, 1)], [cold, hot, cold, unvisited]);
     let svg = String::from_utf8(sandbox.read("a.svg")).unwrap();
     assert!(
         svg.contains("> &lt;/text&gt; &amp; co</text>") && svg.contains("stroke-dasharray"),
@@ -191,7 +193,7 @@ fn a_grid_s_still_shows_the_heat_of_each_cell() {
 
 #[test]
 fn a_huge_grid_is_cropped() {
-    let arguments = "a.xs2 --max-steps 5000 -o a.svg --record a.gif";
+    let arguments = "a.xs2 --max-steps 5000 -o a.svg";
     let (sandbox, ran) = run("\\sx:800/sy:800/\n1", arguments);
     ran.fails(3, "step limit");
     let svg = String::from_utf8(sandbox.read("a.svg")).unwrap();

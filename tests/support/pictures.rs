@@ -58,9 +58,10 @@ start:  ORM IK, IK
         BEQ start
         IDX 200, $0000ff
         CVM 8, CW + 1
-wait:   CMP IK, #'q'
+wait:   CMP IK, quit
         BNE wait
         HLT
+quit:   .byte 'q'
         .at 0, 7
         .res 144, 200
 ";

@@ -10,8 +10,8 @@ pub(super) struct Film<'a> {
     encoder: gif::Encoder<&'a mut dyn Write>,
     size: [usize; 2],
     global: Palette,
-    /// The colour of each pixel on the screen. Empty before the first frame.
-    shown: Vec<[u8; 3]>,
+    /// The pixels on the screen, none before the first frame, and their palette.
+    shown: (Vec<u8>, Palette),
     /// The last frame, which is written once it is known how long it stays.
     pending: Option<gif::Frame<'static>>,
 }
@@ -26,7 +26,7 @@ impl<'a> Film<'a> {
         let encoder = gif::Encoder::new(out, size[0] as u16, size[1] as u16, global.as_flattened());
         let mut encoder = encoder.map_err(gif_error)?;
         encoder.set_repeat(gif::Repeat::Infinite).map_err(gif_error)?;
-        Ok(Film { encoder, size, global: *global, shown: Vec::new(), pending: None })
+        Ok(Film { encoder, size, global: *global, shown: (Vec::new(), *global), pending: None })
     }
 
     /// Shows `pixels` for `delay` hundredths of a second.
@@ -36,8 +36,7 @@ impl<'a> Film<'a> {
             self.pending = Some(frame);
         }
         self.pending.iter_mut().for_each(|frame| frame.delay += delay);
-        self.shown.clear();
-        self.shown.extend(pixels.iter().map(|&index| palette[usize::from(index)]));
+        self.shown = (pixels.to_vec(), *palette);
         Ok(())
     }
 
@@ -56,9 +55,15 @@ impl<'a> Film<'a> {
     /// smaller, if the changed ones leave an index free to mean that.
     fn changes(&self, pixels: &[u8], palette: &Palette) -> Option<gif::Frame<'static>> {
         let [width, height] = self.size;
-        let has_changed = |at: usize| self.shown.get(at) != Some(&palette[usize::from(pixels[at])]);
+        let (old, old_palette) = &self.shown;
+        let has_changed = |at: usize| {
+            old.get(at).is_none_or(|&was| {
+                old_palette[usize::from(was)] != palette[usize::from(pixels[at])]
+            })
+        };
+        let (same_colors, row) = (palette == old_palette, |y: usize| y * width..(y + 1) * width);
         let (mut is_needed, mut first, mut last) = ([false; 256], self.size, [0, 0]);
-        for y in 0..height {
+        for y in (0..height).filter(|&y| !same_colors || old.get(row(y)) != pixels.get(row(y))) {
             for x in (0..width).filter(|x| has_changed(y * width + x)) {
                 is_needed[usize::from(pixels[y * width + x])] = true;
                 (first, last) = ([first[0].min(x), first[1].min(y)], [last[0].max(x), y]);
@@ -68,7 +73,7 @@ impl<'a> Film<'a> {
             return None;
         }
         let free = (0..=255).find(|&index| !is_needed[usize::from(index)]);
-        let transparent = free.filter(|_| !self.shown.is_empty());
+        let transparent = free.filter(|_| !old.is_empty());
         let inside = (first[1]..=last[1]).flat_map(|y| y * width + first[0]..=y * width + last[0]);
         Some(gif::Frame {
             left: first[0] as u16,

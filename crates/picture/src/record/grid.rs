@@ -55,9 +55,9 @@ pub(super) fn write(frames: &[(&Shot, u16)], out: &mut dyn Write) -> io::Result<
     }
     let palette = colors.palette();
     let mut film = Film::start(out, size, &palette)?;
+    let (mut pixels, mut shown) = (vec![0; size[0] * size[1]], Buffer::empty(area));
     for (screen, delay) in screens() {
-        let mut pixels = vec![0; size[0] * size[1]];
-        for at in area.positions() {
+        for at in area.positions().filter(|&at| screen[at] != shown[at]) {
             let corner = usize::from(at.y) * cell[1] * size[0] + usize::from(at.x) * cell[0];
             let [ground, ink] = colors.of_cell(&screen[at]);
             (0..cell[1]).for_each(|y| pixels[corner + y * size[0]..][..cell[0]].fill(ground));
@@ -66,6 +66,7 @@ pub(super) fn write(frames: &[(&Shot, u16)], out: &mut dyn Write) -> io::Result<
             }
         }
         film.show(&pixels, &palette, delay)?;
+        shown = screen;
     }
     film.finish()
 }
@@ -73,7 +74,7 @@ pub(super) fn write(frames: &[(&Shot, u16)], out: &mut dyn Write) -> io::Result<
 /// The font has no arrows, so they are drawn as small triangles.
 fn pixels_of(character: char) -> Vec<[usize; 2]> {
     let Some(arrow) = ARROWS.as_flattened().iter().position(|&arrow| arrow == character) else {
-        return if character == ' ' { Vec::new() } else { glyph_pixels(FONT, character).collect() };
+        return glyph_pixels(FONT, character).collect();
     };
     let ([width, height], dx, dy) =
         (cell_size(FONT), arrow as isize % 3 - 1, arrow as isize / 3 - 1);
