@@ -10,6 +10,8 @@ use tempfile::NamedTempFile;
 use crate::failure::{Failure, shown};
 use crate::load::is_standard_stream;
 
+const IS_INPUT: &str = "it is an input, and would be lost";
+
 /// Hands out a command's outputs, each to a file of its own.
 pub(crate) struct Outputs {
     inputs: Vec<PathBuf>,
@@ -38,9 +40,13 @@ impl Outputs {
         Outputs { inputs: inputs.into_iter().collect(), claimed: Vec::new() }
     }
 
-    /// Adds one more file that no output may replace.
-    pub(crate) fn spare(&mut self, input: &Path) {
+    /// Adds one more file that no output may replace, not even one that is already claimed.
+    pub(crate) fn spare(&mut self, input: &Path) -> Result<(), Failure> {
+        if resolve(input).is_ok_and(|real| self.claimed.contains(&real)) {
+            return Err(Failure::new(format!("cannot write {}: {IS_INPUT}", shown(input))));
+        }
         self.inputs.push(input.to_owned());
+        Ok(())
     }
 
     /// Checks now that `path` can be written, so that no run is wasted. `-` is standard output.
@@ -55,7 +61,7 @@ impl Outputs {
         let kind = match existing {
             _ if is_standard_stream(path) => Kind::Stdout,
             _ if self.inputs.iter().any(is_input) || is(Handle::stdin()) => {
-                return Err(refuse("it is an input, and would be lost"));
+                return Err(refuse(IS_INPUT));
             }
             _ if is(Handle::stdout()) => Kind::Stdout,
             _ if is(Handle::stderr()) => Kind::Stderr,

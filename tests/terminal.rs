@@ -74,6 +74,23 @@ fn the_terminal_is_restored_however_the_run_ends() {
     terminal.assert_restored();
 }
 
+/// The test runs itself again inside the terminal, to panic there.
+#[test]
+fn the_terminal_is_restored_before_a_panic_is_reported() {
+    if std::env::var_os("QUINTET_TEST_PANIC").is_some() {
+        let _screen = quintet_picture::terminal::Screen::enter().unwrap();
+        panic!("on purpose");
+    }
+    let sandbox = Sandbox::new();
+    let Some(terminal) = Tmux::start(&sandbox, 80, 40) else { return };
+    let this = std::env::current_exe().unwrap();
+    let variables = "QUINTET_TEST_PANIC=1 RUST_BACKTRACE=0";
+    terminal.run(&format!("{variables} '{}' --nocapture before_a_panic", this.display()));
+    assert_eq!(terminal.status(), 101);
+    terminal.wait_for("\non purpose\n");
+    terminal.assert_restored();
+}
+
 #[test]
 fn a_key_comes_up_by_itself_where_releases_are_not_reported() {
     let Some((terminal, sandbox)) = start("a.slx", KEY_LOGGER) else { return };

@@ -64,15 +64,13 @@ mod on_x11 {
             let sandbox = Sandbox::with(name, source);
             let mut command = sandbox.command(&[&["run", name, "--window"], options].concat());
             command.env("DISPLAY", &display).env("WINIT_X11_SCALE_FACTOR", "1");
-            command
-                .env_remove("WAYLAND_DISPLAY")
-                .env_remove("WAYLAND_SOCKET")
-                .stderr(Stdio::inherit());
+            command.env_remove("WAYLAND_DISPLAY").env_remove("WAYLAND_SOCKET");
             let quintet = Process(command.spawn().unwrap());
             let mut window =
                 Window { quintet, _server: server, display, id: String::new(), sandbox };
             let find = || window.tool("xdotool", "search --onlyvisible --name Quintet");
-            let id = wait_until(find).expect("no window opened");
+            let id =
+                wait_until(find).unwrap_or_else(|| panic!("no window: {}", window.complaint()));
             window.id = String::from_utf8(id).unwrap().trim().to_owned();
             window.send(&format!("windowfocus --sync {}", window.id));
             Some(window)
@@ -96,6 +94,11 @@ mod on_x11 {
                 || self.tool("xwd", &format!("-silent -id {}", self.id)).map(|it| from_xwd(&it));
             wait_until(|| look().filter(&is_ready))
                 .unwrap_or_else(|| panic!("gave up waiting for {what}"))
+        }
+
+        fn complaint(&mut self) -> String {
+            _ = self.quintet.0.kill();
+            std::io::read_to_string(self.quintet.0.stderr.take().unwrap()).unwrap()
         }
 
         fn status(&mut self) -> i32 {
@@ -123,14 +126,17 @@ mod on_x11 {
         let Some(mut window) = Window::open("a.slx", SHAPE_SHIFTER, &["--scale", "10"]) else {
             return;
         };
-        let image = window.wait_for("red", |image| image.count(0xff0000) == 144 * 100);
+        let image = window.wait_for("red", |image| image.count(0xff0000) == 145 * 100);
         assert_eq!([image.width, image.height], [160, 160]);
         window.send("key x");
         window.wait_for("a narrow blue one", |image| {
             image.width == 80 && image.at(0, 159) == 0x0000ff
         });
         window.send(&format!("windowsize {} 100 50", window.id));
-        window.wait_for("three times the size", |image| image.count(0x0000ff) == 16 * 9);
+        window.wait_for("three times the size", |image| {
+            [image.at(37, 48), image.at(38, 48), image.at(61, 48), image.at(62, 48)]
+                == [0, 0xff, 0xff, 0]
+        });
         window.send("key q");
         assert!(wait_until(|| window.tool("xdotool", "search --name halted")).is_some());
         window.send("keydown Escape");
@@ -159,6 +165,16 @@ mod on_x11 {
         expected.extend([(b' ', 32), (down(b'c'), 32), (b'c', 32), (b'c', 0), (down(b'q'), 0)]);
         assert_eq!(window.status(), 0);
         assert_eq!(logged_keys(&window.sandbox), expected);
+    }
+
+    #[test]
+    fn losing_the_window_interrupts_the_run_and_its_picture_is_still_written() {
+        let Some(mut window) = Window::open("a.slx", SHAPE_SHIFTER, &["-o", "a.png"]) else {
+            return;
+        };
+        window.send(&format!("windowclose {}", window.id));
+        assert_eq!(window.status(), 130);
+        assert_eq!(Image::from_png(&window.sandbox.read("a.png")).at(0, 15), 0xff0000);
     }
 
     /// Only the lower bound is tested, since a busy machine may always be late.

@@ -13,18 +13,18 @@ pub(crate) const KEY_LOGGER: &str = "
 start:  CVM 200, WIDTH * HEIGHT - 1
 look:   CMM IK, key
         CMM MK, bits
-        CMP IK, key             ; look again if the keys changed between the two
+        CPM IK, key             ; look again if the keys changed between the two
         BNE look
-        CMP key, old_key
+        CPM key, old_key
         BNE note
-        CMP bits, old_bits
+        CPM bits, old_bits
         BEQ look
 note:   CMM key, old_key
         CMM bits, old_bits
         CMM key, log, n
         CMM bits, log + 1, n
         ADD n, #2
-        CMP key, #'q'
+        CPM key, #'q'
         BNE look
         HLT
 key:    .res 1
@@ -58,7 +58,7 @@ start:  ORM IK, IK
         BEQ start
         IDX 200, $0000ff
         CVM 8, CW + 1
-wait:   CMP IK, quit
+wait:   CPM IK, quit
         BNE wait
         HLT
 quit:   .byte 'q'

@@ -39,8 +39,11 @@ impl Tmux {
         self.text(&format!(
             "trap : INT; printf '\\033[H\\033[2J'; {command}; echo \"[status $?]\""
         ));
+        // The line shows, and then goes, and takes with it all that the last command left.
+        let is_typed = || self.ask(&["capture-pane", "-p", "-J"]).contains("[status $?]");
+        wait_until(|| is_typed().then_some(())).expect("the shell did not echo the command");
         self.keys(&["Enter"]);
-        self.wait_until("the command to start", |screen| !screen.contains("[status $?]"));
+        wait_until(|| (!is_typed()).then_some(())).expect("the command did not start");
     }
 
     /// Waits for the command to end, and gives its exit status.

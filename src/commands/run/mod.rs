@@ -52,7 +52,7 @@ fn set_stage(args: &PictureArgs, session: &mut Session<'_>) -> Result<Stage, Fai
     }
     if let Some(path) = &args.keys {
         stage.set_keys(read_keys(path)?);
-        session.outputs.spare(path);
+        session.outputs.spare(path)?;
     }
     if args.record.is_some() {
         stage.record();

@@ -87,6 +87,8 @@ pub(crate) struct Player<'a> {
 }
 
 impl<'a> Player<'a> {
+    pub(crate) const CONTROLS: &'static str = "space pause  . step  +/- speed  q quit";
+
     pub(crate) fn new(show: Performance<'a>, frames_a_second: u32) -> Self {
         let now = Instant::now();
         Player {
@@ -183,14 +185,19 @@ impl<'a> Player<'a> {
         match key {
             ' ' => self.is_paused = !self.is_paused,
             '.' => (self.is_paused, self.single_steps) = (true, self.single_steps + 1),
-            '+' | '=' => self.show.stage.tempo.shift(2.0),
-            '-' | '_' => self.show.stage.tempo.shift(0.5),
+            '+' | '=' => self.shift(2.0),
+            '-' | '_' => self.shift(0.5),
             'q' | 'Q' | '\x1b' => self.leave(),
             _ => {}
         }
     }
 
-    pub(crate) const CONTROLS: &'static str = "space pause  . step  +/- speed  q quit";
+    /// Changes the speed, and with it what is left of the last step's time.
+    fn shift(&mut self, factor: f64) {
+        let Stage { tempo, time, .. } = self.show.stage;
+        tempo.shift(factor);
+        self.target = *time - (*time - self.target) / factor;
+    }
 
     pub(crate) fn leave(&mut self) {
         self.is_leaving = true;

@@ -11,7 +11,7 @@ use std::time::Instant;
 use quintet_core::{Picture, Stop};
 use softbuffer::{Context, Surface};
 use winit::application::ApplicationHandler;
-use winit::dpi::LogicalSize;
+use winit::dpi::{LogicalSize, PhysicalSize};
 use winit::event::{KeyEvent, WindowEvent};
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::window::{Window, WindowId};
@@ -52,6 +52,7 @@ pub fn play(mut show: Performance<'_>, lingers: bool) -> Result<Stop, NoWindow> 
         finished,
         lingers,
         surface: None,
+        size: PhysicalSize::default(),
         canvas_size: None,
         outcome: None,
     };
@@ -93,6 +94,8 @@ struct App<'a> {
     finished: Option<Extent>,
     lingers: bool,
     surface: Option<Pane>,
+    /// As last reported: winit panics if it is asked the size of a window that has been destroyed.
+    size: PhysicalSize<u32>,
     /// The size of the canvas that the window was last fitted to, and when that was.
     canvas_size: Option<([usize; 2], Instant)>,
     outcome: Option<Result<Stop, NoWindow>>,
@@ -124,7 +127,8 @@ impl App<'_> {
         if size != now.0 && since.elapsed() >= NAP * 5 {
             self.canvas_size = Some(now);
             if !window.is_maximized() && window.fullscreen().is_none() {
-                _ = window.request_inner_size(self.natural_size());
+                self.size = window.request_inner_size(self.natural_size()).unwrap_or(self.size);
+                window.request_redraw();
             }
         }
     }
@@ -133,7 +137,7 @@ impl App<'_> {
     fn draw(&mut self) -> Option<()> {
         let Performance { machine, stage, .. } = &self.player.show;
         let surface = self.surface.as_mut()?;
-        let size = surface.window().inner_size();
+        let size = self.size;
         surface.resize(NonZeroU32::new(size.width)?, NonZeroU32::new(size.height)?).ok()?;
         let mut screen = surface.buffer_mut().ok()?;
         let (size, is_running) =
@@ -184,7 +188,9 @@ impl App<'_> {
 impl ApplicationHandler for App<'_> {
     fn resumed(&mut self, events: &ActiveEventLoop) {
         match self.open(events) {
-            Ok(surface) => self.surface = Some(surface),
+            Ok(surface) => {
+                (self.size, self.surface) = (surface.window().inner_size(), Some(surface))
+            }
             Err(error) => {
                 self.outcome = Some(Err(error));
                 events.exit();
@@ -199,6 +205,10 @@ impl ApplicationHandler for App<'_> {
                 self.surface = None;
                 self.outcome.get_or_insert(Ok(Stop::Interrupted));
                 events.exit();
+            }
+            WindowEvent::Resized(size) => {
+                self.size = size;
+                self.surface.iter().for_each(|surface| surface.window().request_redraw());
             }
             WindowEvent::RedrawRequested => _ = self.draw(),
             WindowEvent::KeyboardInput { event, .. } => self.key(&event, events),
