@@ -53,7 +53,7 @@ pub(crate) const fn down(key: u8) -> u8 {
 pub(crate) const SHAPE_SHIFTER: &str = "
         .canvas 16, 16
         .clock 10_000
-        .palette 200, $ff0000
+        .palette 199, $000000, $ff0000
 start:  ORM IK, IK
         BEQ start
         IDX 200, $0000ff
