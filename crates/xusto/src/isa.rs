@@ -264,8 +264,7 @@ mod tests {
 
     #[test]
     fn the_reference_lists_exactly_these_instructions() {
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/xusto/reference.md");
-        let reference = std::fs::read_to_string(path).unwrap();
+        let reference = include_str!("../../../docs/xusto/reference.md");
         let rows = reference.lines().skip_while(|line| !line.starts_with("| Cell |")).skip(2);
         let row = |&(character, _, help): &(u8, Op, &str)| {
             let cell = match character {

@@ -246,11 +246,6 @@ impl Core {
         self.reported.get(word).is_some_and(|word| word & bit != 0)
     }
 
-    /// Whether the cell under `pointer` is an unknown instruction that has yet to be reported.
-    pub(crate) fn has_news_at(&self, pointer: &Pointer) -> bool {
-        Op::decode(self.grid.under(pointer)) == Op::Unknown && !self.is_reported(pointer.at)
-    }
-
     #[inline(never)]
     fn report_unknown(&mut self, value: i64, host: &mut dyn Host) {
         if self.is_reported(self.pointer.at) {

@@ -38,11 +38,16 @@ const STEPS_WHILE_FULL: u64 = 4;
 /// The values that a switch tells apart. The plain stepper takes any others.
 const MOST_CASES: usize = 32;
 
+/// The history of a branch that has not run. It is taken to be hard to predict until it has.
+const NO_HISTORY: u64 = 0x5555 << 48;
+
 /// Tracing is paid for with steps already run, at prices a few times its real cost in plain steps.
 /// So a program that never runs a path twice is still not much slower than on the plain stepper.
 const PRICE_OF_A_PATH: i64 = 2000;
 const PRICE_OF_A_STEP: i64 = 24;
 const PRICE_OF_AN_INST: i64 = 200;
+const CELLS_MARKED_FOR_A_STEP: usize = 8;
+const BYTES_SEARCHED_FOR_A_STEP: usize = 32;
 const MOST_CREDIT: i64 = 400_000;
 
 /// Where a path starts, and what it may take for granted there.
@@ -168,7 +173,7 @@ impl Paths {
         }
         if self.all.is_empty() {
             self.marks = Marks::new(core.grid.cells.len())?;
-            self.credit -= (core.grid.cells.len() / 8) as i64;
+            self.credit -= (core.grid.cells.len() / CELLS_MARKED_FOR_A_STEP) as i64;
             watch.stored_cells(&core.grid).for_each(|index| self.marks.watch(index));
         }
         Some(self.intern(key))
@@ -282,14 +287,12 @@ impl Paths {
     }
 
     fn trace(&mut self, id: PathId, core: &Core, until: Option<Pointer>) {
-        let key = self.all[id].key;
-        let Traced { trace, assumed, .. } = self.trace_soundly(key, core, until);
-
+        let Traced { trace, assumed, awaits_report, .. } =
+            self.trace_soundly(self.all[id].key, core, until);
         assumed.iter().for_each(|&index| self.marks.assume(index as usize));
         self.bytes += size_of_val(&assumed[..]) + trace.as_ref().map_or(0, bytes_of);
         let body = trace.map(|trace| self.embody(trace));
-        // An unknown instruction can be traced as soon as the plain stepper has reported it.
-        let is_traced = body.is_some() || !core.has_news_at(&key.pointer);
+        let is_traced = body.is_some() || !awaits_report;
         self.all[id] = Path { body, assumed: assumed.into(), is_traced, ..self.all[id] };
     }
 
@@ -318,8 +321,7 @@ impl Paths {
             End::Switch(..) => [PathId::MAX; 2],
         };
         let (routine, cases, shallow) = (Routine::new(&trace), Cases::default(), Cases::default());
-        // Until a branch has run, it is taken to be hard to predict.
-        Body { trace: Arc::new(trace), routine, next, history: 0x5555 << 48, cases, shallow }
+        Body { trace: Arc::new(trace), routine, next, history: NO_HISTORY, cases, shallow }
     }
 
     #[cold]
@@ -327,7 +329,7 @@ impl Paths {
         for path in self.all.iter_mut().filter(|path| path.assumed.contains(&(index as u32))) {
             *path = Path { body: None, assumed: Box::default(), is_traced: false, ..*path };
         }
-        self.credit -= (self.bytes / 32) as i64;
+        self.credit -= (self.bytes / BYTES_SEARCHED_FOR_A_STEP) as i64;
         self.marks.count_change(index);
         self.revision.drops += 1;
     }

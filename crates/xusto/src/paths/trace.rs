@@ -30,6 +30,8 @@ pub(super) struct Traced {
     pub(super) assumed: Vec<u32>,
     /// The pointer before each step.
     pub(super) trail: Vec<Pointer>,
+    /// Whether it stopped at an unknown instruction, which it can pass once that is reported.
+    pub(super) awaits_report: bool,
 }
 
 /// Traces the path from `key`, as far as `until` at most.
@@ -46,6 +48,7 @@ pub(super) fn trace(paths: &Paths, core: &Core, key: Key, until: Option<Pointer>
         has_checkpoint: false,
         assumed: Vec::new(),
         trail: Vec::new(),
+        awaits_report: false,
     };
     tracer.take_as_given();
     let end = loop {
@@ -72,6 +75,7 @@ struct Tracer<'a> {
     has_checkpoint: bool,
     assumed: Vec<u32>,
     trail: Vec<Pointer>,
+    awaits_report: bool,
 }
 
 impl Tracer<'_> {
@@ -103,13 +107,13 @@ impl Tracer<'_> {
         let steps = self.steps();
         // A switch that takes no step must not lead to another, or the two could loop for ever.
         let first_switch = matches!(end, End::Switch(..)) && self.key.given.is_none();
-        let Tracer { folder, checkpoints, stack, peak, assumed, trail, .. } = self;
+        let Tracer { folder, checkpoints, stack, peak, assumed, trail, awaits_report, .. } = self;
         let trace = (steps > 0 || first_switch || may_be_empty).then(|| {
             let mut trace = Trace { insts: folder.insts, checkpoints, stack, peak, steps, end };
             trace.sweep();
             trace
         });
-        Traced { trace, assumed, trail }
+        Traced { trace, assumed, trail, awaits_report }
     }
 
     /// Takes one step, or ends the trace before or after it.
@@ -191,7 +195,10 @@ impl Tracer<'_> {
                 let is_watched = index.is_some_and(|index| self.paths.marks.is_watched(index));
                 (self.may_be_stored(at) && !(op == Op::Put && is_watched), index.is_none())
             }
-            Op::Unknown => (self.core.is_reported(self.pointer.at), false),
+            Op::Unknown => {
+                self.awaits_report = !self.core.is_reported(self.pointer.at);
+                (!self.awaits_report, false)
+            }
             Op::Execute | Op::PrintString | Op::ReadNumber | Op::Sleep | Op::Debug | Op::Halt => {
                 (false, false)
             }

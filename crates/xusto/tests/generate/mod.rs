@@ -90,11 +90,13 @@ fn rewrite() -> impl Strategy<Value = String> {
     ];
     let column = || (0..48u8).prop_map(number);
     prop_oneof![
-        3 => (value, prop_oneof![column(), one_of("f0gf& f1g7&4*")], select(&[0, 0, 0, 1][..]))
-            .prop_map(|(value, x, y)| format!("{value}{y}{x}m")),
-        1 => column().prop_map(|x| format!("0{x}g1r0{x}m")),
-        1 => column().prop_map(|x| format!("0{x}g0{x}m")),
-    ]
+            3 => (value, prop_oneof![column(), one_of("f0gf& f1g7&4*")], select(&[0, 0, 0, 1][..]))
+                .prop_map(|(value, x, y)| format!("{value}{y}{x}m")),
+            1 => column().prop_map(|x| format!("0{x}g1r0{x}m")),
+            1 => column().prop_map(|x| format!("0{x}g0{x}m")),
+    // The address is computed, and is the same on every lap.
+    2 => column().prop_map(|x| format!("0{x}g0ffg!{x}+m")),
+        ]
 }
 
 fn straight() -> impl Strategy<Value = String> {
