@@ -7,11 +7,12 @@ use std::rc::Rc;
 
 use quintet_core::{Host, Interrupt, Machine, Stop};
 use quintet_debugger::{TraceFormat, Tracer};
+use same_file::Handle;
 
 use crate::failure::Failure;
-use crate::host::SystemHost;
+use crate::host::{Stream, SystemHost};
 use crate::load::is_standard_stream;
-use crate::session::{Session, SessionArgs, failing_status};
+use crate::session::{Session, SessionArgs};
 
 /// Run, with one line for each step
 #[derive(Debug, clap::Args)]
@@ -70,27 +71,16 @@ pub(crate) fn execute(args: &Args) -> Result<u8, Failure> {
     let tracer = Tracer::new(loaded.program.source_map(), format);
     let mut trace = Trace { tracer, steps: args.from..=args.to, line: String::new() };
 
-    let (stop, written) = match &args.output {
-        None => (trace.run(&mut session, |host, line| host.write_error(line)), Ok(())),
-        Some(path) if is_standard_stream(path) => {
-            (trace.run(&mut session, |host, line| host.write(line)), Ok(()))
-        }
+    let stop = match args.output.as_deref() {
+        None => trace.run_to_stream(&mut session, Stream::Error),
+        Some(path) if is_standard_stream(path) => trace.run_to_stream(&mut session, Stream::Output),
         Some(path) => {
-            let mut stop = None;
             let output = session.outputs.claim(path)?;
-            let written = output.write(|file| trace.run_into(&mut session, file, &mut stop));
-            match stop {
-                Some(stop) => (stop, written),
-                None => {
-                    return Ok(failing_status(
-                        written,
-                        session.host.close().map_or(0, Failure::report),
-                    ));
-                }
-            }
+            let written = output.write(|file| trace.run_to_file(&mut session, file));
+            written.inspect_err(|_| drop(session.host.close()))?
         }
     };
-    Ok(failing_status(written, session.finish(&stop)))
+    Ok(session.finish(&stop))
 }
 
 struct Trace<'a> {
@@ -111,19 +101,31 @@ impl Trace<'_> {
         })
     }
 
-    /// Sets `stop` unless the run is cut short because `file` cannot be written.
-    fn run_into(
-        &mut self,
-        session: &mut Session<'_>,
-        file: &mut dyn Write,
-        stop: &mut Option<Stop>,
-    ) -> io::Result<()> {
+    /// Goes through the host, which keeps the trace in order with the program's own output.
+    fn run_to_stream(&mut self, session: &mut Session<'_>, to: Stream) -> Stop {
+        let write = |host: &mut SystemHost, stream, bytes: &[u8]| match stream {
+            Stream::Output => host.write(bytes),
+            Stream::Error => host.write_error(bytes),
+        };
+        let are_one =
+            Handle::stdout().is_ok_and(|out| Handle::stderr().is_ok_and(|err| out == err));
+        self.run(session, |host, line| {
+            for stream in [Stream::Output, Stream::Error] {
+                if (stream == to || are_one) && host.is_mid_line(stream) {
+                    write(host, stream, b"\n")?;
+                }
+            }
+            write(host, to, line)
+        })
+    }
+
+    fn run_to_file(&mut self, session: &mut Session<'_>, file: &mut dyn Write) -> io::Result<Stop> {
         let mut written = Ok(());
-        let ended = self.run(session, |_, line| {
+        let stop = self.run(session, |_, line| {
             written = file.write_all(line);
             if written.is_ok() { Ok(()) } else { Err(Interrupt::Cancelled) }
         });
-        written.inspect(|()| *stop = Some(ended))
+        written.map(|()| stop)
     }
 
     /// Runs up to the range and past it at full speed, and within it a few steps at a time.

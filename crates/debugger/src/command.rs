@@ -136,7 +136,14 @@ impl Command {
                 Some(topic) => topic.to_owned(),
             };
         }
-        let (entry, arguments) = (Entry::find(&name)?, words.collect::<Vec<_>>());
+        let mut arguments: Vec<String> = words.collect();
+        // Of gdb's `x/32xb`, only the count applies.
+        if let Some(format) = name.strip_prefix("x/") {
+            let count = format.trim_end_matches(char::is_alphabetic);
+            arguments.extend((!count.is_empty() && arguments.len() == 1).then(|| count.to_owned()));
+            name.truncate(1);
+        }
+        let entry = Entry::find(&name)?;
         let parameters = || entry.usage.split(' ').skip(1);
         let required = parameters().filter(|parameter| !parameter.starts_with('[')).count();
         let problem = if let Some(extra) = arguments.get(parameters().count()) {
@@ -194,6 +201,7 @@ mod tests {
         assert_eq!(parsed("  B\t3 , 4  # the corner"), (Verb::Break, vec!["3,4".to_owned()]));
         assert_eq!(parsed("break #12"), (Verb::Break, vec!["#12".to_owned()]));
         assert_eq!(parsed("info locals").0, Verb::Variables);
+        assert_eq!(parsed("x/32xb top"), parsed("memory top 32"));
         assert_eq!(parsed("i b").0, Verb::Breakpoints);
         assert_eq!(Command::parse("#1 is a comment"), Ok(None));
         assert_eq!(Command::parse("g 1_000,000").unwrap().unwrap().number(0), Ok(Some(1_000_000)));

@@ -40,8 +40,10 @@ pub(super) struct CodePane {
 #[derive(Debug)]
 struct SourceIndex {
     source: Source,
-    starts: Vec<(usize, Place)>,
+    starts: Vec<Start>,
 }
+
+type Start = (usize, Place);
 
 impl SourceIndex {
     fn new(source: &Source, debugger: &Debugger<'_>) -> SourceIndex {
@@ -54,7 +56,7 @@ impl SourceIndex {
     }
 
     /// Those before `offset`, and the rest.
-    fn split(&self, offset: usize) -> (&[(usize, Place)], &[(usize, Place)]) {
+    fn split(&self, offset: usize) -> (&[Start], &[Start]) {
         self.starts.split_at(self.starts.partition_point(|&(start, _)| start < offset))
     }
 

@@ -25,8 +25,8 @@ const MAX_BUDGET: u64 = 1 << 22;
 /// The least running between checkpoints.
 const MIN_INTERVAL: Duration = Duration::from_millis(2);
 
-/// The running between checkpoints is at least so many times what one costs.
-const RUNNING_PER_COPY: u32 = 16;
+/// How long a replay may be before a step back is felt.
+const QUICK_REPLAY: Duration = Duration::from_millis(30);
 
 /// A move lays a checkpoint so many steps short of its end, for the steps back that often follow.
 const NEAR: u64 = 1 << 18;
@@ -218,10 +218,9 @@ impl Timeline {
             self.budget = (self.budget * 2).min(MAX_BUDGET);
         }
         self.since_checkpoint += time;
-        let interval = MIN_INTERVAL.max(self.copy_time * RUNNING_PER_COPY);
         if self.checkpoint_before(self.step()) > start {
             self.since_checkpoint = time;
-        } else if self.since_checkpoint >= interval || self.stress {
+        } else if self.since_checkpoint >= interval(self.copy_time) || self.stress {
             self.lay_checkpoint();
         }
     }
@@ -251,6 +250,17 @@ impl Timeline {
         self.restore(step);
         while self.seek(&mut Bystander, step) == Ok(false) {}
         self.budget = 1;
+    }
+}
+
+/// The running between checkpoints that each take `copy_time`.
+///
+/// Copying is held to a sixteenth of a run. It may take up to a quarter if that keeps replays quick,
+/// but not for a machine so large that nothing would.
+fn interval(copy_time: Duration) -> Duration {
+    match copy_time * 4 <= 2 * QUICK_REPLAY {
+        true => (copy_time * 16).min(QUICK_REPLAY).max(copy_time * 4).max(MIN_INTERVAL),
+        false => copy_time * 16,
     }
 }
 
