@@ -95,7 +95,7 @@ impl<'a> App<'a> {
         has_event: fn() -> bool,
     ) -> Self {
         let mut app = App {
-            console: Console::new(host, has_event, debugger.timeline.bytes_written()),
+            console: Console::new(host, has_event),
             theme: Theme::new(colors),
             mode: Mode::Keys,
             journey: None,
@@ -274,7 +274,6 @@ impl<'a> App<'a> {
             Typed::Line => text.push('\n'),
         }
         timeline.give_input(text.as_bytes());
-        self.console.echo(timeline.step(), text);
         self.restart_pace();
     }
 

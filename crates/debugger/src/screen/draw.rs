@@ -24,6 +24,7 @@ use ratatui::widgets::{Block, Borders, Padding, Paragraph, Widget};
 use super::app::{App, Journey, Mode};
 use super::state::Section;
 use super::theme::Theme;
+use crate::listing;
 
 /// Keys and what they do.
 type Legend = &'static [(&'static str, &'static str)];
@@ -96,6 +97,7 @@ impl App<'_> {
         let machine = self.debugger.machine();
         let has_picture =
             matches!(machine.picture(), Some(Picture::Canvas(_) | Picture::Drawing(_)));
+        let has_output = self.debugger.timeline.has_output();
         let has_memory = machine.memory(0).is_some();
         let side = match machine.picture() {
             Some(Picture::Grid(_)) => (area.width / 3).min(36),
@@ -104,8 +106,8 @@ impl App<'_> {
         };
         let columns = [Fill(1), Length(1), Length(side.saturating_sub(1))];
         let [mut left, divider, right] = Layout::horizontal(columns).areas(area);
-        if self.console.has_output() || !has_picture {
-            let rows = if self.console.has_output() { area.height * 3 / 10 } else { 2 };
+        if has_output || !has_picture {
+            let rows = if has_output { area.height * 3 / 10 } else { 2 };
             self.draw_output(cut_bottom(&mut left, rows), buffer);
         }
         if has_picture && has_memory {
@@ -141,13 +143,15 @@ impl App<'_> {
     }
 
     fn draw_output(&self, area: Rect, buffer: &mut Buffer) {
-        let (area, timeline) = (pane("output", &self.theme, area, buffer), &self.debugger.timeline);
-        let size = [area.width, area.height].map(usize::from);
-        let rows = match self.console.rows(timeline.step(), timeline.bytes_written(), size) {
-            Some(rows) => rows.into_iter().map(Line::raw).collect(),
-            None => vec![Line::styled("from too long ago to be kept", self.theme.faint)],
-        };
-        Paragraph::new(rows).render(area, buffer);
+        let area = pane("output", &self.theme, area, buffer);
+        let mut rows = Vec::new();
+        for line in String::from_utf8_lossy(self.debugger.timeline.transcript()).lines() {
+            let characters: Vec<char> = listing::columns(line).map(|(_, shown)| shown).collect();
+            rows.extend(characters.chunks(area.width.max(1).into()).map(String::from_iter));
+            rows.extend(characters.is_empty().then(String::new));
+        }
+        let last = rows.drain(rows.len().saturating_sub(area.height.into())..);
+        Paragraph::new(last.map(Line::raw).collect::<Vec<_>>()).render(area, buffer);
     }
 
     fn draw_memory(&mut self, area: Rect, buffer: &mut Buffer) {

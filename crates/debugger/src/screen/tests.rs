@@ -128,6 +128,14 @@ fn output_goes_back_with_the_run_and_is_inert() {
 }
 
 #[test]
+fn the_start_of_a_long_output_can_be_seen_again() {
+    with_screen("set 33\nprint\nset 46\ntop: print\njump top", Colors::None, |app| {
+        assert!(!app.after(":goto 50000\n").contains('!'));
+        assert!(app.after(":goto 6\n").contains("\n !.. "));
+    });
+}
+
+#[test]
 fn a_run_is_paused_by_a_key_even_in_a_long_sleep() {
     for (program, doing) in [("top: jump top", "running"), ("sleep 9999999", "asleep")] {
         with_screen(program, Colors::None, |app| {

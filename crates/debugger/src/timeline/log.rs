@@ -24,6 +24,8 @@ pub(crate) enum Wait {
 #[derive(Debug, Default)]
 pub(super) struct Log {
     pub(super) input: Vec<u8>,
+    /// Whether it is typed as it is needed, and whether more may be.
+    pub(super) input_is_typed: bool,
     pub(super) input_may_grow: bool,
     /// The keyboard from each of these steps on, in order.
     pub(super) keys: Vec<(u64, Keys)>,
@@ -36,7 +38,8 @@ pub(super) struct Log {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Cursor {
     pub(super) random: Random,
-    pub(super) effects: Effects,
+    pub(super) transcript: Transcript,
+    effects: Effects,
     bytes_read: usize,
     clock_reads: u64,
 }
@@ -44,12 +47,37 @@ pub(super) struct Cursor {
 /// Counts of what must happen only once.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Effects {
-    pub(super) bytes_written: u64,
+    bytes_written: u64,
     warnings: u64,
     sleeps: u64,
 }
 
+/// The end of what a terminal would show by some moment: both streams, and the lines typed.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Transcript(pub(super) Vec<u8>);
+
+impl Transcript {
+    /// At least so many bytes are kept, and at most twice as many.
+    const KEPT: usize = 8 << 10;
+
+    #[inline]
+    fn add(&mut self, bytes: &[u8]) {
+        let bytes = &bytes[bytes.len().saturating_sub(Self::KEPT)..];
+        if self.0.len() + bytes.len() > 2 * Self::KEPT {
+            self.0.drain(..self.0.len() - Self::KEPT);
+        }
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+    }
+}
+
 impl Log {
+    pub(super) fn has_output(&self) -> bool {
+        self.done.bytes_written > 0
+    }
+
     /// The keyboard once `step` steps have run, and the step at which it next changes.
     pub(super) fn keys_at(&self, step: u64) -> (Keys, u64) {
         let (past, future) = self.keys.split_at(self.keys.partition_point(|&(at, _)| at <= step));
@@ -136,12 +164,13 @@ impl<'a> Replay<'a> {
         if since.elapsed() < GRACE { Ok(()) } else { self.refuse(Cut::Slow(interrupt)) }
     }
 
-    /// The part of `bytes` that has not been written before. The last words of a machine that has
-    /// been cut short are no part of the run.
+    /// Notes `bytes`, and gives the part that has not been written before. The last words of a
+    /// machine that has been cut short are no part of the run.
     fn unwritten<'b>(&mut self, bytes: &'b [u8]) -> Option<&'b [u8]> {
         if self.cut.is_some() {
             return None;
         }
+        self.cursor.transcript.add(bytes);
         let (here, done) =
             (&mut self.cursor.effects.bytes_written, &mut self.log.done.bytes_written);
         *here += bytes.len() as u64;
@@ -177,12 +206,16 @@ impl Host for Replay<'_> {
     }
 
     fn read(&mut self) -> Result<Option<u8>, Interrupt> {
-        let byte = self.log.input.get(self.cursor.bytes_read).copied();
-        if byte.is_none() && self.log.input_may_grow {
+        let (read, unread) = self.log.input.split_at(self.cursor.bytes_read);
+        if unread.is_empty() && self.log.input_may_grow {
             return self.refuse(Cut::Waiting(Wait::Input));
         }
-        self.cursor.bytes_read += usize::from(byte.is_some());
-        Ok(byte)
+        if self.log.input_is_typed && read.last().is_none_or(|&last| last == b'\n') {
+            let mut lines = unread.split_inclusive(|&byte| byte == b'\n');
+            self.cursor.transcript.add(lines.next().unwrap_or_default());
+        }
+        self.cursor.bytes_read += usize::from(!unread.is_empty());
+        Ok(unread.first().copied())
     }
 
     fn sleep(&mut self, duration: Duration) -> Result<(), Interrupt> {

@@ -55,7 +55,8 @@ impl Timeline {
         host: &mut dyn Host,
     ) -> Self {
         let (mut log, mut cursor) = (Log::default(), Cursor::default());
-        log.input_may_grow = options.input.is_none();
+        log.input_is_typed = options.input.is_none();
+        log.input_may_grow = log.input_is_typed;
         log.input = options.input.unwrap_or_default();
         let changes = std::iter::successors(Some(0), |&step| options.keys.next_change(step));
         log.keys = changes.map(|step| (step, options.keys.keys_at(step))).collect();
@@ -105,9 +106,14 @@ impl Timeline {
         self.end.as_ref().filter(|(step, _)| *step == self.step()).map(|(_, stop)| stop)
     }
 
-    /// The bytes written to both streams up to the present step.
-    pub(crate) fn bytes_written(&self) -> u64 {
-        self.cursor.effects.bytes_written
+    /// The last few kilobytes that a terminal would show at the present step.
+    pub(crate) fn transcript(&self) -> &[u8] {
+        &self.cursor.transcript.0
+    }
+
+    /// Whether any step so far has written anything.
+    pub(crate) fn has_output(&self) -> bool {
+        self.log.has_output()
     }
 
     /// The number of checkpoints, and their bytes.
