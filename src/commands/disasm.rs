@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use quintet_core::MAX_FILE_BYTES;
+
 use crate::failure::{Failure, status};
 use crate::load::LoadArgs;
 use crate::output::Outputs;
@@ -30,10 +32,10 @@ pub(crate) fn execute(args: &Args) -> Result<u8, Failure> {
     let loaded = args.load.open(&args.file)?;
     let output = Outputs::sparing(loaded.inputs).claim(&args.output)?;
     let Some(text) = loaded.program.disassemble() else {
-        let machine = loaded.info.name;
-        return Err(Failure::new(format!(
-            "{machine} has no binary form: its source is the program"
-        )));
+        return Err(Failure::new(match loaded.info.binary_extension {
+            None => format!("{} has no binary form: its source is the program", loaded.info.name),
+            Some(_) => format!("the source would be larger than {} MiB", MAX_FILE_BYTES >> 20),
+        }));
     };
     output.write(|out| out.write_all(text.as_bytes()))?;
     Ok(status::SUCCESS)

@@ -64,10 +64,13 @@ enum Exit {
 }
 
 impl Vm {
-    /// A machine about to run `image`.
-    pub fn new(image: &Image, settings: &Settings) -> Vm {
+    /// A machine about to run `image`. Fails if that does not fit the cap on memory.
+    pub fn new(image: &Image, settings: &Settings) -> Result<Vm, Limit> {
         let bytes = image.bytes();
-        Vm {
+        if bytes.len() as u64 > settings.max_memory {
+            return Err(Limit::Memory);
+        }
+        Ok(Vm {
             image: bytes.into(),
             code: (0..bytes.len()).map(|address| Decoded::at(bytes, address)).collect(),
             pc: image.entry(),
@@ -79,7 +82,7 @@ impl Vm {
             max_segments: settings.max_memory / size_of::<Point>() as u64,
             steps: 0,
             ended: None,
-        }
+        })
     }
 
     /// The data stack, bottom first.

@@ -67,7 +67,7 @@ pub(crate) fn entry_outside_memory(entry: &str) -> Diagnostic {
 
 impl Program for Image {
     fn start(&self, settings: &Settings) -> Result<Box<dyn Machine>, Limit> {
-        Ok(Box::new(Vm::new(self, settings)))
+        Ok(Box::new(Vm::new(self, settings)?))
     }
 
     fn binary(&self) -> Option<Vec<u8>> {

@@ -51,9 +51,13 @@ pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     let (name, allowed) = (name.to_lowercase(), name.len().div_ceil(3).min(3));
     let near_in_length = |other: &&str| other.len().abs_diff(name.len()) <= allowed;
     let candidates = known.into_iter().take(MOST_NAMES).filter(near_in_length);
-    let scored =
-        candidates.map(|other| (strsim::osa_distance(&name, &other.to_lowercase()), other));
-    let (distance, best) = scored.min()?;
+    let scored = candidates.map(|other| {
+        let lower = other.to_lowercase();
+        // Of equally near names, the one made of the same letters is the likelier slip.
+        let strange_letters = lower.chars().filter(|&letter| !name.contains(letter)).count();
+        (strsim::osa_distance(&name, &lower), strange_letters, other)
+    });
+    let (distance, _, best) = scored.min()?;
     (distance <= allowed && distance < name.len()).then_some(best)
 }
 
@@ -217,6 +221,7 @@ mod tests {
     #[test]
     fn only_near_names_are_suggested() {
         assert_eq!(nearest("FORWRAD", ["turn", "forward"]), Some("forward"));
+        assert_eq!(nearest("JPM", ["CPM", "JMP"]), Some("JMP"));
         assert_eq!(nearest("banana", ["turn", "forward"]), None);
     }
 }

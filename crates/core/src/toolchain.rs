@@ -27,7 +27,8 @@ pub trait Program {
     /// Its binary form, if the machine has one.
     fn binary(&self) -> Option<Vec<u8>>;
 
-    /// Source that assembles back to the same program, if the machine has a binary form.
+    /// Source that assembles back to the same program. `None` if the machine has no binary form,
+    /// or if the source would be too large to read back.
     fn disassemble(&self) -> Option<String>;
 
     /// Where its instructions came from. That of a binary may be empty.
