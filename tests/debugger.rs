@@ -159,6 +159,39 @@ fn next_steps_over_a_call_and_finish_runs_to_its_return() {
 }
 
 #[test]
+fn word_runs_all_that_a_word_of_the_source_stands_for() {
+    let program = "include std\n12\nprint\nnewline";
+    let lines = transcript("a.ok", program, "word\nword");
+    assert!(lines[0].contains("(a.ok:3)") && lines[2].contains("(a.ok:4)"), "{lines:?}");
+    assert_eq!(lines[1], "12");
+    assert!(last_line("a.brief", SQUARE, "word").starts_with("step 10 at 0x0002 <main+2>"));
+}
+
+#[test]
+fn until_stops_once_and_a_deleted_breakpoint_never() {
+    let lines = transcript("a.brief", SQUARE, "until side\nbreak\ncontinue\ndelete 1\ncontinue");
+    let expected = [
+        "step 1 at 0x0008 <side> (a.brief:1): lit",
+        "breakpoint 1 at 0x0008 <side> (a.brief:1)",
+        "breakpoint 1",
+        "step 11 at 0x0008 <side> (a.brief:1): lit",
+        "deleted breakpoint 1 at 0x0008 <side> (a.brief:1)",
+        "the program halted",
+    ];
+    assert_eq!(lines[..6], expected);
+}
+
+#[test]
+fn memory_is_shown_as_bytes_or_as_cells() {
+    let bytes = last_line("a.ok", "#6869 #000101 str2", "continue\nmemory 0x100 4");
+    assert_eq!(
+        bytes.split_whitespace().collect::<Vec<_>>(),
+        ["0x0100:", "00", "68", "69", "00", "·hi·"]
+    );
+    assert_eq!(last_line("a.xs2", "AB", "x 0,0 3"), "[0,0]: 65 66 32");
+}
+
+#[test]
 fn a_value_that_holds_itself_is_printed() {
     let program =
         "arraynew $r0, $null\narraypush $r0, $r0\nsetsymbol $r1, :all\nsetglobal $r1, $r0";

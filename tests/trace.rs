@@ -71,6 +71,16 @@ fn every_machine_is_traced_without_changing_its_run() {
 }
 
 #[test]
+fn a_call_and_its_return_change_only_the_result() {
+    let program =
+        "litinteger $r1, 5\ncall f, $r0\nexit $zero\n.sub f\nlitinteger $r1, 7\nreturn $r1";
+    let ran = Sandbox::with("a.hvm", program).run(&["trace", "a.hvm", "--format", "json"]);
+    let lines = json_lines(&ran.success().stderr);
+    assert_eq!(lines[1]["changes"], json!([]));
+    assert_eq!(lines[3]["changes"], json!([{"name": "$r0", "old": "null", "new": "7"}]));
+}
+
+#[test]
 fn a_faulting_step_has_its_line() {
     let ran = Sandbox::with("a.xs2", "10/").run(&["trace", "a.xs2"]).fails(1, "error: division");
     assert!(ran.stderr.lines().nth(2).unwrap().ends_with("fault: division by zero"));
