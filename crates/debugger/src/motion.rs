@@ -62,8 +62,13 @@ impl Motion {
         Motion::new(Phase::Seek(step), Traps::default())
     }
 
-    /// On until a trap springs or the run ends.
+    /// On until a trap springs or the run ends. With no traps, it skips what has been run before.
     pub(crate) fn forward(traps: Traps) -> Motion {
+        if traps.is_empty() { Motion::to_step(u64::MAX) } else { Motion::stepwise(traps) }
+    }
+
+    /// As [`Motion::forward`], but through every step, so that it can be paced.
+    pub(crate) fn stepwise(traps: Traps) -> Motion {
         Motion::new(Phase::Run, traps)
     }
 

@@ -278,7 +278,7 @@ impl<'a> App<'a> {
     }
 
     fn play(&mut self) {
-        self.set_out(Motion::forward(self.debugger.points.traps()));
+        self.set_out(Motion::stepwise(self.debugger.points.traps()));
         if let Some(journey) = &mut self.journey {
             journey.paced_from = Some((self.debugger.timeline.step(), Instant::now()));
         }
@@ -307,10 +307,9 @@ impl<'a> App<'a> {
 
     /// Notes the present, so that the panes can mark what changes from it.
     fn remember(&mut self) {
-        let machine = self.debugger.machine();
-        self.code.remember(machine);
+        self.code.remember(&self.debugger);
         self.state.remember(&self.debugger);
-        self.memory.remember(machine);
+        self.memory.remember(self.debugger.machine());
     }
 
     fn pause(&mut self) {
