@@ -140,6 +140,10 @@ impl Embedding {
         self.replaced >> primitive as u32 & 1 != 0
     }
 
+    pub(crate) fn is_calling(&self) -> bool {
+        self.is_calling
+    }
+
     pub(crate) fn has_primitives(&self) -> bool {
         !self.primitives.is_empty()
     }
@@ -226,6 +230,9 @@ impl Vm {
         }
         self.stack.restart(&self.plan, address, &[]);
         self.replace_exception(None);
+        if !self.embedding.is_calling() {
+            self.forget_code();
+        }
         (self.embedding.is_calling, self.embedding.result, self.ended) = (true, None, None);
         if self.heap.reserve(0).is_err() {
             self.collect(0)?;

@@ -113,6 +113,10 @@ impl Inspect for Vm {
         roots.filter_map(show).collect()
     }
 
+    fn registers_are_local(&self) -> bool {
+        true
+    }
+
     fn stacks(&self, _limit: usize) -> Vec<Stack> {
         Vec::new()
     }

@@ -71,7 +71,7 @@ mod variables;
 
 // The faster engines.
 mod interp;
-#[path = "native/absent.rs"]
+#[cfg_attr(not(feature = "jit"), path = "native/absent.rs")]
 mod native;
 
 // For debuggers and embedders.

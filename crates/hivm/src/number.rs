@@ -8,6 +8,7 @@ use quintet_core::Limit;
 
 use crate::big;
 use crate::heap::{Heap, Tag, Value};
+use crate::primitives::SHORT_STRING;
 use crate::symbols::Word;
 use crate::trap::{Trap, World, type_name};
 
@@ -214,32 +215,50 @@ impl Relation {
         (self == Relation::Equal && (has_identity(a) || has_identity(b))).then(|| a.is(b))
     }
 
+    /// The answer, if that takes little work.
+    #[inline]
+    pub(crate) fn on_short(self, a: Value, b: Value) -> Option<bool> {
+        if let (Some(a), Some(b)) = (a.as_bytes(), b.as_bytes()) {
+            return (a.len().min(b.len()) <= SHORT_STRING).then(|| self.between(a, b));
+        }
+        if let (Some(a), Some(b)) = (a.as_u128(), b.as_u128()) {
+            return Some(self.between(a, b));
+        }
+        let exact =
+            |value: Value| value.to_float().filter(|_| value.as_integer().is_none_or(is_exact));
+        self.on_scalars(a, b).or_else(|| Some(self.between(exact(a)?, exact(b)?)))
+    }
+
     #[inline]
     pub(crate) fn apply(self, world: &mut World<'_>, a: Value, b: Value) -> Result<bool, Trap> {
-        if let (Some(a), Some(b)) = (a.as_bytes(), b.as_bytes()) {
-            world.spend(a.len().min(b.len()))?;
-            return Ok(self.between(a, b));
-        }
-        self.on_scalars(a, b).map_or_else(|| self.on_any(world, a, b), Ok)
+        self.on_short(a, b).map_or_else(|| self.on_any(world, a, b), Ok)
     }
 
     #[inline(never)]
     fn on_any(self, world: &mut World<'_>, a: Value, b: Value) -> Result<bool, Trap> {
-        let order = match (a.as_float(), b.as_float()) {
-            (Some(a), _) if b.is_any_integer() => order_with_float(b, a).map(Ordering::reverse),
-            (_, Some(b)) if a.is_any_integer() => order_with_float(a, b),
-            _ => match (a.as_u128().zip(b.as_u128()), self) {
-                (Some((a, b)), _) => Some(a.cmp(&b)),
-                _ if let (Some(a), Some(b)) = (a.as_big(), b.as_big()) => {
-                    world.spend((a.bits().min(b.bits()) / 8) as usize)?;
-                    Some(a.cmp(&b))
-                }
-                (_, Relation::Equal) => None,
-                _ => return Err(incomparable(a, b)),
-            },
+        if let (Some(a), Some(b)) = (a.as_bytes(), b.as_bytes()) {
+            world.spend(a.len().min(b.len()))?;
+            return Ok(self.between(a, b));
+        }
+        let order = match (a.as_big(), b.as_big(), a.as_float().or(b.as_float())) {
+            (Some(a), Some(b), _) => {
+                world.spend((a.bits().min(b.bits()) / 8) as usize)?;
+                Some(a.cmp(&b))
+            }
+            (Some(a), _, Some(b)) => order_with_float(&a, b),
+            (_, Some(b), Some(a)) => order_with_float(&b, a).map(Ordering::reverse),
+            _ if self == Relation::Equal => None,
+            _ => return Err(incomparable(a, b)),
         };
         Ok(order.is_some_and(|order| self.between(order, Ordering::Equal)))
     }
+}
+
+/// The integers from minus this to this are all floats too.
+pub(crate) const LARGEST_EXACT: i64 = 1 << f64::MANTISSA_DIGITS;
+
+fn is_exact(integer: i64) -> bool {
+    (-LARGEST_EXACT..=LARGEST_EXACT).contains(&integer)
 }
 
 #[cold]
@@ -252,16 +271,9 @@ fn incomparable(a: Value, b: Value) -> Trap {
     )
 }
 
-/// Compares exactly, where converting the integer would round it.
-fn order_with_float(integer: Value, float: f64) -> Option<Ordering> {
-    if let Some(exact) = integer.as_integer().filter(|number| number.unsigned_abs() <= 1 << 53) {
-        return (exact as f64).partial_cmp(&float);
-    }
-    // A float this far from zero has no fraction, so truncating a nearer one changes no answer.
-    match BigInt::from_f64(float) {
-        Some(whole) => Some((*integer.as_big()?).cmp(&whole)),
-        None => 0.0.partial_cmp(&float),
-    }
+/// Compares an integer that no float need equal. A float anywhere near it has no fraction to lose.
+fn order_with_float(integer: &BigInt, float: f64) -> Option<Ordering> {
+    BigInt::from_f64(float).map_or(0.0.partial_cmp(&float), |whole| Some(integer.cmp(&whole)))
 }
 
 /// The float nearest to a number.

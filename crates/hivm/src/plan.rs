@@ -32,6 +32,13 @@ pub(crate) struct Plan {
     /// The slots of the largest frame.
     pub(crate) largest_frame: usize,
     pub(crate) can_continue: bool,
+    #[cfg(feature = "jit")]
+    widest_callee: Layout,
+    #[cfg(feature = "jit")]
+    pub(crate) root_can_return: bool,
+    /// Whether any instruction looks at the locals of a frame's callers.
+    #[cfg(feature = "jit")]
+    pub(crate) is_lexical: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -73,6 +80,18 @@ impl Plan {
             subroutines,
             largest_frame: layouts.iter().map(|layout| layout.size() as usize).max().unwrap_or(0),
             can_continue,
+            #[cfg(feature = "jit")]
+            widest_callee: layouts.iter().fold(layouts[0], |widest, layout| Layout {
+                params: widest.params.max(layout.params),
+                reads_param_count: widest.reads_param_count || layout.reads_param_count,
+                ..widest
+            }),
+            #[cfg(feature = "jit")]
+            root_can_return: root_can_return(code, |address| routines[address] == 0),
+            #[cfg(feature = "jit")]
+            is_lexical: code
+                .iter()
+                .any(|op| matches!(op, Op::FindLexical { .. } | Op::GetClosure { .. })),
         }
     }
 
@@ -107,6 +126,18 @@ impl Plan {
     #[inline]
     pub(crate) fn local_slot(&self, address: u32, name: u64) -> Option<Slot> {
         self.named_locals(address).find(|&(known, _)| known == name).map(|(_, slot)| slot)
+    }
+
+    /// A layout with every parameter that any routine reads.
+    #[cfg(feature = "jit")]
+    pub(crate) fn widest_callee(&self) -> Layout {
+        self.widest_callee
+    }
+
+    /// Whether one frame can run both addresses.
+    #[cfg(feature = "jit")]
+    pub(crate) fn share_routine(&self, a: u32, b: u32) -> bool {
+        self.places[a as usize].routine == self.places[b as usize].routine
     }
 
     pub(crate) fn likely_fields(&self, address: u32) -> usize {

@@ -8,6 +8,9 @@ use crate::symbols::{self, Word};
 use crate::trap::{Trap, World};
 use crate::{Vm, number, step};
 
+/// Work on this many bytes is too little to count toward polling the host.
+pub(crate) const SHORT_STRING: usize = 256;
+
 macro_rules! primitives {
     ($($primitive:ident $name:literal,)*) => {
         /// A built-in primitive. Their names are the first symbols, in this order.
@@ -74,11 +77,10 @@ impl Primitive {
     /// The result, for the common cases that take little work and need no collection.
     #[inline(never)]
     pub(crate) fn on_short(self, heap: &mut Heap, a: Value, b: Value) -> Option<Value> {
-        const SHORT: usize = 256;
         match self {
             Primitive::StringConcat => {
                 let [a, b] = [a.as_bytes()?, b.as_bytes()?];
-                (a.len() + b.len() <= SHORT).then(|| heap.string([a, b]).ok())?
+                (a.len() + b.len() <= SHORT_STRING).then(|| heap.string([a, b]).ok())?
             }
             Primitive::IntToString => digits(heap, a.as_integer()?).ok(),
             Primitive::ToInteger => number::to_integer(heap, a).ok(),

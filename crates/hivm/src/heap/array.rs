@@ -196,10 +196,14 @@ impl Heap {
     #[inline]
     pub(crate) fn push(&mut self, array: Array, value: Value) -> Result<(), Trap> {
         if array.try_push(value).is_none() {
-            self.make_room(array, |_| 0)?;
+            self.make_room_at_end(array)?;
             array.try_push(value);
         }
         Ok(())
+    }
+
+    pub(crate) fn make_room_at_end(&mut self, array: Array) -> Result<(), Trap> {
+        self.make_room(array, |_| 0)
     }
 
     pub(crate) fn unshift(&mut self, array: Array, value: Value) -> Result<(), Trap> {

@@ -13,6 +13,8 @@
 
 mod array;
 mod collect;
+#[cfg(feature = "jit")]
+pub(crate) mod raw;
 mod shape;
 mod space;
 mod structs;

@@ -76,7 +76,7 @@ impl Space {
     }
 
     #[cold]
-    fn find_hole(&mut self, bytes: usize) -> Result<(), Limit> {
+    pub(super) fn find_hole(&mut self, bytes: usize) -> Result<(), Limit> {
         while self.limit - self.cursor < bytes {
             let (index, from) = self.search;
             if index == self.pages.len() {

@@ -48,11 +48,17 @@ impl Struct {
         (index < self.shape().len()).then(|| unsafe { (*self.0).fields.add(index).write(value) })
     }
 
+    /// Whether it has a buffer with room for another value.
+    #[inline]
+    pub(crate) fn has_room(self) -> bool {
+        self.shape().len() < self.capacity()
+    }
+
     /// Takes on `shape`, which has one more key, unless the buffer is full.
     #[inline]
     pub(crate) fn try_append(self, shape: Shape, value: Value) -> Option<()> {
         let index = self.shape().len();
-        let fits = index < self.capacity() && shape.len() == index + 1;
+        let fits = self.has_room() && shape.len() == index + 1;
         // SAFETY: a table's capacity is 0, so this is a buffer, and it has room.
         fits.then(|| unsafe {
             (*self.0).fields.add(index).write(value);

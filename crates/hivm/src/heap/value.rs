@@ -33,6 +33,13 @@ pub(crate) enum Tag {
 }
 
 impl Tag {
+    /// In order.
+    #[cfg(feature = "jit")]
+    pub(crate) const ALL: [Tag; 9] = {
+        use Tag::*;
+        [Null, Integer, Float, Unset, Wide, Big, String, Array, Struct]
+    };
+
     /// Whether the bits are an address in the heap.
     pub(crate) fn is_reference(self) -> bool {
         self >= Tag::Wide
@@ -73,6 +80,7 @@ impl Value {
 
     /// # Safety
     /// If the tag is a reference's, the bits must be those of a live value with that tag.
+    #[cfg(feature = "jit")]
     pub(crate) unsafe fn from_parts(tag: Tag, bits: u64) -> Value {
         Value { bits, tag }
     }
