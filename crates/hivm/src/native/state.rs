@@ -174,12 +174,7 @@ impl Cell {
         self.held.map_or(self.stored_tag, Held::tag)
     }
 
-    /// The cell once its value is in the frame and nowhere else.
-    pub(super) fn spilled(&self) -> Cell {
-        Cell { held: None, is_dirty: false, stored_tag: self.tag() }
-    }
-
-    /// What holds where two paths meet. It is in hand only if that is cheap, or else `is_wanted`.
+    /// What holds where two paths meet. A value stays in hand only if that is free, or it is live.
     pub(super) fn meet(&self, other: &Cell, is_live: bool, is_loop: bool) -> Cell {
         let common = |a: Option<Tag>, b| a.filter(|_| a == b);
         let tag = common(self.tag(), other.tag());
