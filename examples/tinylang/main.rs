@@ -40,15 +40,15 @@ const PRIMITIVES: [&str; 3] = ["print", "sqrt", "format"];
 
 /// The primitive `format(template, ...)`, which puts a value in place of each `{}`.
 fn format(call: &mut Call<'_>) -> Result<Value, Raise> {
-    let Value::String(template) = call.arg(0).clone() else {
+    let Value::String(template) = call.arg(0) else {
         return Err(Raise::error("type_error", "`format` needs a string first"));
     };
     let mut text = Vec::new();
-    for (index, piece) in String::from_utf8_lossy(&template).split("{}").enumerate() {
-        match call.arg(index).clone() {
+    for (index, piece) in String::from_utf8_lossy(template).split("{}").enumerate() {
+        match call.arg(index) {
             _ if index == 0 => {}
             Value::String(string) => text.extend(string),
-            other => text.extend(call.objects.show(&other)?.bytes()),
+            other => text.extend(call.objects.show(other)?.bytes()),
         }
         text.extend(piece.bytes());
     }

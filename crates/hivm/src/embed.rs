@@ -107,12 +107,13 @@ pub struct Call<'a> {
     pub host: &'a mut dyn Host,
     /// The machine's arrays, structs, symbols and globals.
     pub objects: Objects<'a>,
-    args: Vec<Value>,
+    /// The arguments, up to the last that was written.
+    pub args: &'a [Value],
 }
 
-impl Call<'_> {
+impl<'a> Call<'a> {
     /// The argument in `$a<index>`, which is null if none was passed.
-    pub fn arg(&self, index: usize) -> &Value {
+    pub fn arg(&self, index: usize) -> &'a Value {
         self.args.get(index).unwrap_or(&Value::Null)
     }
 }
@@ -265,11 +266,11 @@ impl Vm {
         // The call cannot be tried again, so it works on credit, once the last has been paid for.
         self.heap.reserve(0)?;
         let layout = self.plan.layout(frame.pc);
-        let args = (0..layout.args).map(|number| {
+        let args = (0..self.stack.arg_count(frame, layout)).map(|number| {
             let arg = self.stack.arg(frame, layout, number);
             self.objects().export(arg.unwrap_or(Raw::NULL))
         });
-        let args = args.collect();
+        let args = &args.collect::<Vec<Value>>();
         let result = primitive(&mut Call { host: world.host, objects: self.objects(), args });
         let mut objects = self.objects();
         result.and_then(|result| objects.import(&result)).map_err(|raise| objects.trap(raise))

@@ -57,11 +57,22 @@ impl Vm {
         self.along(path).nth(path.keys.len())
     }
 
+    /// An operand of the next instruction.
+    pub(crate) fn operand(&self, src: Src) -> Value {
+        self.stack[self.plan.layout(self.stack.top.pc).src(src)]
+    }
+
     pub(crate) fn root(&self, root: Root) -> Option<Value> {
         let (top, layout) = (self.stack.top, self.plan.layout(self.stack.top.pc));
         match root {
             // The frame has no slot for a register that its code never names.
-            Root::Register(Src::Reg(number)) if number >= layout.registers => Some(Value::NULL),
+            Root::Register(Src::Reg(number)) => {
+                let renumbered = self.plan.renumbered(top.pc, number);
+                Some(
+                    renumbered
+                        .map_or(Value::NULL, |number| self.stack[layout.src(Src::Reg(number))]),
+                )
+            }
             Root::Register(Src::Param(number)) if number >= layout.params => None,
             Root::Register(Src::ParamCount) if !layout.reads_param_count => None,
             Root::Register(src) => Some(self.stack[layout.src(src)]),
@@ -102,7 +113,7 @@ impl Inspect for Vm {
     fn registers(&self) -> Vec<Register> {
         let layout = self.plan.layout(self.stack.top.pc);
         let read = (0..layout.params).map(Src::Param).chain([Src::ParamCount]);
-        let read = read.chain((0..layout.registers).map(Src::Reg));
+        let read = read.chain(self.plan.registers(self.stack.top.pc).map(Src::Reg));
         let roots = (read.map(|src| (src.to_string(), Root::Register(src))))
             .chain(
                 (0..layout.args)
@@ -145,7 +156,7 @@ impl Inspect for Vm {
             Some(Op::SetLocal { name, .. } | Op::SetGlobal { name, .. }) => name,
             _ => return Vec::new(),
         };
-        let name = self.root(Root::Register(name)).and_then(Value::as_key);
+        let name = self.operand(name).as_key();
         name.map(|name| Location::Named(show::name(self, name))).into_iter().collect()
     }
 

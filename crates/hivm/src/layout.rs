@@ -26,7 +26,7 @@ pub(crate) const FIRST_REGISTER: Slot = 2;
 /// The frame of one routine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Layout {
-    /// One more than the highest `$r`, `$p` and `$a` that the routine names.
+    /// How many `$r` registers the routine names, and one more than its highest `$p` and `$a`.
     pub(crate) registers: u8,
     pub(crate) params: u8,
     pub(crate) args: u8,

@@ -193,7 +193,7 @@ pub(crate) enum Relation {
 
 impl Relation {
     #[inline(always)]
-    fn between<T: PartialOrd>(self, a: T, b: T) -> bool {
+    pub(crate) fn between<T: PartialOrd>(self, a: T, b: T) -> bool {
         match self {
             Relation::Equal => a == b,
             Relation::Less => a < b,
@@ -201,32 +201,29 @@ impl Relation {
         }
     }
 
-    /// The answer, if that takes neither a conversion nor a look at the heap.
+    /// The answer, if it is whether the two are one and the same.
     #[inline(always)]
-    pub(crate) fn on_scalars(self, a: Value, b: Value) -> Option<bool> {
-        if let (Some(a), Some(b)) = (a.as_integer(), b.as_integer()) {
-            return Some(self.between(a, b));
-        }
-        if let (Some(a), Some(b)) = (a.as_float(), b.as_float()) {
-            return Some(self.between(a, b));
-        }
+    pub(crate) fn by_identity(self, a: Value, b: Value) -> Option<bool> {
         let has_identity =
             |value: Value| matches!(value.tag(), Tag::Null | Tag::Array | Tag::Struct);
         (self == Relation::Equal && (has_identity(a) || has_identity(b))).then(|| a.is(b))
     }
 
     /// The answer, if that takes little work.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn on_short(self, a: Value, b: Value) -> Option<bool> {
         if let (Some(a), Some(b)) = (a.as_bytes(), b.as_bytes()) {
             return (a.len().min(b.len()) <= SHORT_STRING).then(|| self.between(a, b));
+        }
+        if let (Some(a), Some(b)) = (a.as_integer(), b.as_integer()) {
+            return Some(self.between(a, b));
         }
         if let (Some(a), Some(b)) = (a.as_u128(), b.as_u128()) {
             return Some(self.between(a, b));
         }
         let exact =
             |value: Value| value.to_float().filter(|_| value.as_integer().is_none_or(is_exact));
-        self.on_scalars(a, b).or_else(|| Some(self.between(exact(a)?, exact(b)?)))
+        self.by_identity(a, b).or_else(|| Some(self.between(exact(a)?, exact(b)?)))
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::Chunk;
 use crate::heap::Shape;
-use crate::isa::{ConstantId, Dst, Op, REGISTERS, Src};
+use crate::isa::{ConstantId, Dst, Op, Operand, REGISTERS, Src};
 use crate::layout::{Layout, Slot};
 use crate::program::Constant;
 use crate::symbols::{self, Symbols};
@@ -21,6 +21,10 @@ pub(crate) struct Plan {
     pub(crate) chunk: Chunk,
     /// The symbols that exist before the first step.
     pub(crate) symbols: Arc<Symbols>,
+    /// The program's instructions, with the `$r` registers of each routine renumbered from 0 up.
+    code: Vec<Op>,
+    /// For each routine, the registers that it names, by their numbers in the source.
+    registers: Vec<u128>,
     /// For each address, and for the end.
     places: Vec<Placed>,
     /// The named locals of each routine.
@@ -32,6 +36,7 @@ pub(crate) struct Plan {
     /// The slots of the largest frame.
     pub(crate) largest_frame: usize,
     pub(crate) can_continue: bool,
+    pub(crate) has_locals: bool,
     #[cfg(feature = "jit")]
     widest_callee: Layout,
     #[cfg(feature = "jit")]
@@ -66,7 +71,8 @@ impl Plan {
 
         let can_continue = code.contains(&Op::Continue {});
         let routines = find_routines(code, can_continue);
-        let (layouts, locals) = lay_out(code, &routines, &symbol_constants);
+        let (code, registers) = renumber(code, &routines);
+        let (layouts, locals) = lay_out(&code, &routines, &symbol_constants);
         let place = |(address, &routine): (usize, &u32)| {
             let likely_fields = likely_fields(&code[address..]);
             Placed { routine, layout: layouts[routine as usize], likely_fields }
@@ -80,6 +86,7 @@ impl Plan {
             subroutines,
             largest_frame: layouts.iter().map(|layout| layout.size() as usize).max().unwrap_or(0),
             can_continue,
+            has_locals: layouts.iter().any(|layout| layout.sets_locals),
             #[cfg(feature = "jit")]
             widest_callee: layouts.iter().fold(layouts[0], |widest, layout| Layout {
                 params: widest.params.max(layout.params),
@@ -87,17 +94,35 @@ impl Plan {
                 ..widest
             }),
             #[cfg(feature = "jit")]
-            root_can_return: root_can_return(code, |address| routines[address] == 0),
+            root_can_return: root_can_return(&code, |address| routines[address] == 0),
             #[cfg(feature = "jit")]
             is_lexical: code
                 .iter()
                 .any(|op| matches!(op, Op::FindLexical { .. } | Op::GetClosure { .. })),
+            registers,
+            code,
         }
     }
 
     #[inline]
     pub(crate) fn op(&self, address: u32) -> Option<Op> {
-        self.chunk.code().get(address as usize).copied()
+        self.code.get(address as usize).copied()
+    }
+
+    pub(crate) fn code(&self) -> &[Op] {
+        &self.code
+    }
+
+    /// The `$r` registers that the frame running `address` has, by their numbers in the source.
+    pub(crate) fn registers(&self, address: u32) -> impl Iterator<Item = u8> {
+        let named = self.registers[self.places[address as usize].routine as usize];
+        (0..REGISTERS).filter(move |number| named >> number & 1 != 0)
+    }
+
+    /// What [`Plan::op`] calls a register of the source, if the frame running `address` has it.
+    pub(crate) fn renumbered(&self, address: u32, register: u8) -> Option<u8> {
+        let named = self.registers[self.places[address as usize].routine as usize];
+        (named >> register & 1 != 0).then(|| rank(named, register))
     }
 
     /// The address just past the last instruction.
@@ -233,9 +258,39 @@ impl Sets {
     }
 }
 
+/// `code` with no gaps among the registers of a routine, and the registers that each had.
+fn renumber(code: &[Op], routines: &[u32]) -> (Vec<Op>, Vec<u128>) {
+    fn registers(operands: &mut [Operand]) -> impl Iterator<Item = &mut u8> {
+        operands.iter_mut().filter_map(|operand| match operand {
+            Operand::Src(Src::Reg(number)) | Operand::Dst(Dst::Reg(number)) => Some(number),
+            _ => None,
+        })
+    }
+    let mut named = vec![0u128; count_of(routines)];
+    for (op, &routine) in code.iter().zip(routines) {
+        registers(&mut op.operands()).for_each(|number| named[routine as usize] |= 1 << *number);
+    }
+    let renumbered = code.iter().zip(routines).map(|(&op, &routine)| {
+        let mut operands = op.operands();
+        registers(&mut operands)
+            .for_each(|number| *number = rank(named[routine as usize], *number));
+        op.opcode().with(&operands).unwrap_or(op)
+    });
+    (renumbered.collect(), named)
+}
+
+/// The members of `set` below `number`.
+fn rank(set: u128, number: u8) -> u8 {
+    (set & ((1 << number) - 1)).count_ones() as u8
+}
+
+fn count_of(routines: &[u32]) -> usize {
+    routines.iter().max().map_or(0, |&last| last as usize + 1)
+}
+
 /// Each routine's layout and named locals.
 fn lay_out(code: &[Op], routines: &[u32], symbols: &[u64]) -> (Vec<Layout>, Vec<Vec<u64>>) {
-    let count = routines.iter().max().map_or(0, |&last| last as usize + 1);
+    let count = count_of(routines);
     let (mut layouts, mut locals) = (vec![Layout::default(); count], vec![Vec::new(); count]);
     // Which locals get slots is only a guess, from the constant last written to the name's register.
     let mut constants = [None; REGISTERS as usize];

@@ -139,6 +139,11 @@ impl Stack {
         if number < layout.args { self.values[index].if_set() } else { None }
     }
 
+    /// One more than the highest argument that `frame` has written.
+    pub(crate) fn arg_count(&self, frame: Frame, layout: Layout) -> u8 {
+        (1..=layout.args).rfind(|&count| self.arg(frame, layout, count - 1).is_some()).unwrap_or(0)
+    }
+
     #[inline]
     pub(crate) fn clear_args(&mut self, frame: Frame, layout: Layout) {
         layout.arg_slots().for_each(|slot| self.values[frame.index(slot)].unset());
@@ -147,12 +152,12 @@ impl Stack {
     /// Starts `target` in a frame at `base`, which takes the top frame's arguments.
     pub(crate) fn enter(&mut self, plan: &Plan, base: usize, target: u32) {
         let (from, caller, callee) = (self.top, plan.layout(self.top.pc), plan.layout(target));
-        let highest = (0..caller.args).rfind(|&number| self.arg(from, caller, number).is_some());
+        let count = self.arg_count(from, caller);
         self.top = Frame { base, pc: target };
         for number in 0..callee.params {
             self[layout::param(number)] = self.arg(from, caller, number).unwrap_or(Value::NULL);
         }
-        self.open(callee, highest.map_or(0, |number| usize::from(number) + 1));
+        self.open(callee, count.into());
     }
 
     /// Gives the top frame's slots, other than its link and parameters, their first values.

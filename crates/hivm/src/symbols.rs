@@ -65,13 +65,16 @@ impl Word {
 #[derive(Clone, Debug)]
 pub(crate) struct Symbols {
     names: Vec<Arc<[u8]>>,
-    numbers: HashMap<Arc<[u8]>, u64, FixedState>,
+    /// A short name is its own key, so finding it follows no pointer.
+    short: HashMap<ShortName, u64, FixedState>,
+    long: HashMap<Arc<[u8]>, u64, FixedState>,
 }
 
 impl Symbols {
     /// The machine's own symbols.
     pub(crate) fn new() -> Symbols {
-        let mut symbols = Symbols { names: Vec::new(), numbers: HashMap::default() };
+        let mut symbols =
+            Symbols { names: Vec::new(), short: HashMap::default(), long: HashMap::default() };
         for name in primitives::names().chain(WORDS.iter().copied()) {
             symbols.intern(name.as_bytes());
         }
@@ -80,7 +83,7 @@ impl Symbols {
 
     /// What a new symbol counts for against the memory limit, with the slack of both tables.
     pub(crate) fn bytes_for(name: &[u8]) -> usize {
-        name.len() + 128
+        name.len() + 160
     }
 
     /// The number that the next new symbol will get.
@@ -89,20 +92,48 @@ impl Symbols {
     }
 
     pub(crate) fn find(&self, name: &[u8]) -> Option<u64> {
-        self.numbers.get(name).copied()
+        match ShortName::of(name) {
+            Some(short) => self.short.get(&short).copied(),
+            None => self.long.get(name).copied(),
+        }
     }
 
     pub(crate) fn intern(&mut self, name: &[u8]) -> u64 {
         self.find(name).unwrap_or_else(|| {
             let (symbol, name) = (self.end(), Arc::<[u8]>::from(name));
             self.names.push(name.clone());
-            self.numbers.insert(name, symbol);
+            match ShortName::of(&name) {
+                Some(short) => self.short.insert(short, symbol),
+                None => self.long.insert(name, symbol),
+            };
             symbol
         })
     }
 
     pub(crate) fn name(&self, symbol: u64) -> Option<&[u8]> {
         self.names.get(index_of(symbol)).map(|name| &**name)
+    }
+}
+
+/// The length of a name of up to 16 bytes, and its two ends, which between them cover it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct ShortName(u8, u64, u64);
+
+impl ShortName {
+    #[inline]
+    fn of(name: &[u8]) -> Option<ShortName> {
+        let (first, last) = match name.len() {
+            0..4 => (name.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)), 0),
+            4..8 => {
+                let word = |bytes: &[u8; 4]| u32::from_le_bytes(*bytes).into();
+                (word(name.first_chunk()?), word(name.last_chunk()?))
+            }
+            8..=16 => {
+                (u64::from_le_bytes(*name.first_chunk()?), u64::from_le_bytes(*name.last_chunk()?))
+            }
+            _ => return None,
+        };
+        Some(ShortName(name.len() as u8, first, last))
     }
 }
 

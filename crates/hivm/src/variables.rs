@@ -74,11 +74,12 @@ impl Vm {
     }
 
     pub(crate) fn all_locals(&self, frame: Frame) -> impl Iterator<Item = (u64, Value)> {
+        self.named_locals(frame).chain(self.others(self.other_locals(frame)))
+    }
+
+    fn named_locals(&self, frame: Frame) -> impl Iterator<Item = (u64, Value)> {
         let read = move |(name, slot)| Some((name, self.stack.values[frame.index(slot)].if_set()?));
-        self.plan
-            .named_locals(frame.pc)
-            .filter_map(read)
-            .chain(self.others(self.other_locals(frame)))
+        self.plan.named_locals(frame.pc).filter_map(read)
     }
 
     fn other_locals(&self, frame: Frame) -> Value {
@@ -113,13 +114,17 @@ impl Vm {
         let mut later = FxHashSet::default();
         for frame in frame.and_callers(&self.stack.values) {
             let mut work = FRAME_WORK;
-            self.all_locals(frame).for_each(|(name, value)| {
+            let mut add = |(name, value)| {
                 work += FRAME_WORK;
                 let is_hidden = fields.iter().take(FEW).any(|&(known, _)| known == name);
                 if !is_hidden && (fields.len() < FEW || later.insert(name)) {
                     fields.push((name, value));
                 }
-            });
+            };
+            self.named_locals(frame).for_each(&mut add);
+            if let Some(others) = self.other_locals(frame).as_struct() {
+                self.heap.fields(others).for_each(add);
+            }
             world.spend(work)?;
         }
         self.heap.struct_of(&fields)

@@ -8,6 +8,7 @@ use quintet_core::{Inspect, Place, Traps};
 use crate::heap::Value;
 use crate::inspect::{Path, Root};
 use crate::isa::{Dst, Op, Src};
+use crate::plan::Plan;
 use crate::trap::{Trap, World};
 use crate::{Vm, show};
 
@@ -27,7 +28,10 @@ pub(crate) struct Suspects {
 }
 
 impl Suspects {
-    pub(crate) fn include(&self, address: u32, op: Op) -> bool {
+    /// `name` is the variable that the instruction sets, if that is known.
+    pub(crate) fn include(&self, plan: &Plan, address: u32, name: Option<u64>) -> bool {
+        // Watches number the registers as the source does.
+        let op = plan.chunk.code()[address as usize];
         let is_return = matches!(op, Op::Return { .. });
         let changes_frame = is_return || op.opcode().is_call() || matches!(op, Op::TailCall { .. });
         let can_change = |root: &Root| match *root {
@@ -40,8 +44,10 @@ impl Suspects {
                 changes_frame || is_primitive || op.writes() == Some(Dst::Arg(number))
             }
             Root::Exception => op == Op::ClearException {},
-            Root::Variable(_) => {
-                changes_frame || matches!(op, Op::SetLocal { .. } | Op::SetGlobal { .. })
+            Root::Variable(watched) => {
+                let sets_variable = matches!(op, Op::SetLocal { .. } | Op::SetGlobal { .. });
+                changes_frame && plan.has_locals
+                    || sets_variable && name.is_none_or(|name| name == watched)
             }
         };
         self.addresses.binary_search(&address).is_ok()
@@ -128,7 +134,7 @@ impl Watcher {
 
     /// Looks at the instruction that is about to run.
     fn before(&mut self, vm: &Vm, op: Op) {
-        let changed = changed_object(op).and_then(|src| vm.root(Root::Register(src)));
+        let changed = changed_object(op).map(|src| vm.operand(src));
         let mut objects = self.watches.iter().flat_map(|watch| &watch.objects);
         self.touches_contents = matches!(op, Op::CallPrimitive { .. }) && self.suspects.primitives
             || changed.is_some_and(|changed| objects.any(|object| object.is(changed)));

@@ -78,7 +78,9 @@ impl Array {
 
     /// The capacity of a new array of `length`, which is all that its buffer has room for.
     pub(crate) fn capacity_for(length: usize) -> usize {
-        buffer_bytes(length.clamp(1, LONGEST)) / ELEMENT_BYTES
+        // An array that starts empty is there to be pushed to.
+        const FOR_EMPTY: usize = 3;
+        buffer_bytes(if length == 0 { FOR_EMPTY } else { length.min(LONGEST) }) / ELEMENT_BYTES
     }
 
     pub(crate) fn value(self) -> Value {

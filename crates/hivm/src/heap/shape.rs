@@ -9,6 +9,9 @@ use rustc_hash::FxHashMap;
 
 use crate::symbols::FIRST_SYMBOL;
 
+/// The numbers up to that of [`Shape::EMPTY`].
+const BUILT_IN: usize = 3;
+
 const MOST_SHAPES: usize = 1 << 14;
 
 /// Small integers may be the fields of a tuple, if they come in order from 0 or 1.
@@ -26,6 +29,10 @@ impl Shape {
     pub(crate) const TABLE: Shape = Shape(1 << 8);
     pub(crate) const EMPTY: Shape = Shape(2 << 8);
 
+    fn number(self) -> usize {
+        self.0 as usize >> 8
+    }
+
     pub(crate) fn len(self) -> usize {
         usize::from(self.0 as u8)
     }
@@ -35,6 +42,8 @@ impl Shape {
 #[derive(Clone, Debug)]
 pub(crate) struct Shapes {
     keys: Vec<Arc<[u32]>>,
+    /// By shape, the first key added to it and the shape that gave. Most have no other.
+    first_successors: Vec<Option<(u32, Shape)>>,
     successors: FxHashMap<(Shape, u32), Shape>,
     /// The end of the symbols that the program spells out.
     names_end: u64,
@@ -42,11 +51,12 @@ pub(crate) struct Shapes {
 
 impl Shapes {
     pub(super) fn new(names_end: u64) -> Shapes {
-        Shapes { keys: vec![Arc::default(); 3], successors: FxHashMap::default(), names_end }
+        let (keys, first_successors) = (vec![Arc::default(); BUILT_IN], vec![None; BUILT_IN]);
+        Shapes { keys, first_successors, successors: FxHashMap::default(), names_end }
     }
 
     pub(crate) fn keys(&self, shape: Shape) -> &[u32] {
-        &self.keys[shape.0 as usize >> 8]
+        &self.keys[shape.number()]
     }
 
     #[inline]
@@ -55,8 +65,11 @@ impl Shapes {
     }
 
     /// The shape with one more key, if it has been made.
-    pub(crate) fn successor(&self, shape: Shape, key: u64) -> Option<Shape> {
-        self.successors.get(&(shape, key.try_into().ok()?)).copied()
+    #[inline]
+    pub(super) fn successor(&self, shape: Shape, key: u64) -> Option<Shape> {
+        let (key, (first_key, first)) =
+            (key.try_into().ok()?, self.first_successors[shape.number()]?);
+        if key == first_key { Some(first) } else { self.successors.get(&(shape, key)).copied() }
     }
 
     /// Makes the shape with one more key, if it may have one, and says what it takes in bytes.
@@ -69,6 +82,8 @@ impl Shapes {
         }
         let next = Shape((self.keys.len() << 8 | (len + 1)) as u32);
         self.keys.push(self.keys(shape).iter().copied().chain([key as u32]).collect());
+        self.first_successors.push(None);
+        self.first_successors[shape.number()].get_or_insert((key as u32, next));
         self.successors.insert((shape, key as u32), next);
         Some((next, 96 + size_of_val(self.keys(next))))
     }

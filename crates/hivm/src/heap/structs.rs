@@ -99,12 +99,12 @@ impl Heap {
         Ok(Struct(cell))
     }
 
-    /// A struct of `fields`.
+    /// A struct of `fields`, whose keys are distinct.
     pub(crate) fn struct_of(&mut self, fields: &[(u64, Value)]) -> Result<Struct, Trap> {
         self.reserve(CELL_BYTES + buffer_bytes(fields.len()))?;
         self.on_credit(|heap| {
             let object = heap.structure(fields.len())?;
-            fields.iter().try_for_each(|&(key, value)| heap.set(object, key, value))?;
+            fields.iter().try_for_each(|&(key, value)| heap.add_key(object, key, value))?;
             Ok(object)
         })
     }

@@ -143,6 +143,15 @@ impl Value {
         (self.tag == Tag::Float).then_some(f64::from_bits(self.bits))
     }
 
+    /// As `as_float`, but straight from memory to a floating-point register. Left to itself, the
+    /// optimiser would reuse an earlier load of the bits as an integer, which is slower.
+    #[inline(always)]
+    pub(crate) fn load_float(&self) -> Option<f64> {
+        // SAFETY: any 64 bits are a float, and as well aligned.
+        (self.tag == Tag::Float)
+            .then(|| unsafe { ptr::from_ref(&self.bits).cast::<f64>().read_volatile() })
+    }
+
     /// A float, or the one nearest to an integer that fits 64 bits.
     pub(crate) fn to_float(self) -> Option<f64> {
         self.as_float().or_else(|| Some(self.as_integer()? as f64))

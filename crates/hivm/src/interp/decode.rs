@@ -73,12 +73,16 @@ impl Fused {
 }
 
 pub(super) fn decode(vm: &Vm, address: u32) -> Fused {
-    Decoder { vm, layout: vm.plan.layout(address) }.fused(address).unwrap_or(Fused::of(Kind::Leave))
+    Decoder { vm, layout: vm.plan.layout(address), prefix: None }
+        .fused(address)
+        .unwrap_or(Fused::of(Kind::Leave))
 }
 
 struct Decoder<'a> {
     vm: &'a Vm,
     layout: Layout,
+    /// The constant that is written just before, in the same fused instruction, and its slot.
+    prefix: Option<(Slot, Value)>,
 }
 
 impl Decoder<'_> {
@@ -86,15 +90,27 @@ impl Decoder<'_> {
     fn op(&self, address: u32) -> Option<Op> {
         let (op, decoded) = (self.vm.plan.op(address)?, &self.vm.decoded);
         let must_stop = decoded.has_breaks && address.is_multiple_of(LONGEST_RUN)
-            || decoded.suspects.as_ref().is_some_and(|suspects| suspects.include(address, op))
+            || decoded
+                .suspects
+                .as_ref()
+                .is_some_and(|suspects| suspects.include(&self.vm.plan, address, self.name(op)))
             || self.vm.tier.has_entry(address);
         (!must_stop).then_some(op)
+    }
+
+    /// The first operand of `op`, if it is the fused constant and could be a name.
+    fn name(&self, op: Op) -> Option<u64> {
+        let (slot, constant) = self.prefix?;
+        constant
+            .as_key()
+            .filter(|_| op.reads().next().is_some_and(|src| self.layout.src(src) == slot))
     }
 
     /// A constant is fused with whatever follows it.
     fn fused(&self, address: u32) -> Option<Fused> {
         let first = self.plain(address)?;
-        let second = (first.kind == Kind::Constant).then(|| self.plain(address + 1)).flatten();
+        let prefix = self.vm.constant_write(address, self.op(address)?);
+        let second = prefix.and_then(|_| Decoder { prefix, ..*self }.plain(address + 1));
         let prefixed = second.and_then(|second| {
             let kind = second.kind.prefixed()?;
             Some(Fused { kind, k: first.a, constant: first.constant, ..second }.specialised())

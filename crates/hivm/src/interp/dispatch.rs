@@ -225,17 +225,30 @@ impl Cpu<'_, '_> {
         self.finish(op.k, Value::integer(small)).map(|()| small)
     }
 
+    /// The operands `b` and `c`, if both are integers.
+    #[inline(always)]
+    fn integers(&self, op: &Fused) -> Option<(i64, i64)> {
+        Some((self.get(op.b).as_integer()?, self.get(op.c).as_integer()?))
+    }
+
+    /// The operands `b` and `c`, if both are floats.
+    #[inline(always)]
+    fn floats(&self, op: &Fused) -> Option<(f64, f64)> {
+        let float = |offset: i16| self.at(offset.into(), |value| value.load_float());
+        Some((float(op.b)?, float(op.c)?))
+    }
+
     #[inline(always)]
     fn arithmetic(&mut self, op: &Fused, operator: Operator) -> Done {
-        let (b, c) = (self.get(op.b), self.get(op.c));
-        if let (Some(b), Some(c)) = (b.as_integer(), c.as_integer()) {
+        if let Some((b, c)) = self.integers(op) {
             if let Some(result) = operator.on_integers(b, c) {
                 return self.finish(op.a, Value::integer(result));
             }
-        } else if let (Some(b), Some(c)) = (b.as_float(), c.as_float()) {
+        } else if let Some((b, c)) = self.floats(op) {
             return self.finish(op.a, Value::float(common(operator.on_floats(b, c))?));
         }
         cold_path();
+        let (b, c) = (self.get(op.b), self.get(op.c));
         let result = common(operator.on_short(&mut self.vm.heap, b, c))?;
         self.finish(op.a, result)
     }
@@ -255,7 +268,14 @@ impl Cpu<'_, '_> {
 
     #[inline(always)]
     fn compare(&mut self, op: &Fused, relation: Relation) -> Result<bool, Miss> {
-        let holds = common(relation.on_scalars(self.get(op.b), self.get(op.c)))?;
+        let holds = if let Some((b, c)) = self.integers(op) {
+            relation.between(b, c)
+        } else if let Some((b, c)) = self.floats(op) {
+            relation.between(b, c)
+        } else {
+            let (b, c) = (self.get(op.b), self.get(op.c));
+            common(relation.by_identity(b, c).or_else(|| relation.on_short(b, c)))?
+        };
         self.finish(op.a, Value::boolean(holds)).map(|()| holds)
     }
 

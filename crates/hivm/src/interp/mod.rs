@@ -80,10 +80,8 @@ pub(crate) struct Decoded {
 
 impl Decoded {
     fn new(plan: &Plan, suspects: Option<&Suspects>) -> Decoded {
-        let runs = plan
-            .chunk
-            .code()
-            .split_inclusive(|&op| !plan::falls_through(op) || op.opcode().is_call());
+        let runs =
+            plan.code().split_inclusive(|&op| !plan::falls_through(op) || op.opcode().is_call());
         let longest = runs.map(<[_]>::len).max().unwrap_or(0) as u64;
         Decoded {
             ops: vec![Fused::of(Kind::Undecoded); plan.end() as usize + 1],

@@ -51,7 +51,7 @@ impl Merges {
 
 fn registers_set_once(region: &Region) -> u128 {
     let (mut once, mut otherwise) = (0u128, 0u128);
-    for (&op, address) in region.plan.chunk.code().iter().zip(0..) {
+    for (&op, address) in region.plan.code().iter().zip(0..) {
         if let Some(Dst::Reg(number)) = op.writes()
             && region.plan.share_routine(address, region.anchor.pc)
         {

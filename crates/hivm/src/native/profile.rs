@@ -53,8 +53,10 @@ impl Tags {
 /// What one instruction has met.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Site {
-    /// How often it has been watched, up to a point.
-    pub(super) runs: u8,
+    /// How often it has been watched.
+    pub(super) runs: u32,
+    /// How many of those times it has gone anywhere but to the next instruction.
+    pub(super) jumps: u32,
     /// In the order that they are written.
     pub(super) operands: [Tags; 3],
     pub(super) result: Tags,
@@ -193,6 +195,8 @@ impl Vm {
         }
 
         let next = self.stack.top.pc;
+        let site = self.tier.profile.site_mut(pc);
+        site.jumps = site.jumps.saturating_add((next != pc + 1).into());
         if op.opcode().is_call() || matches!(op, Op::TailCall { .. }) {
             return Ok(Some(Anchor { pc: next, is_call: true }));
         }
@@ -263,6 +267,9 @@ fn is_unusual(op: Op, values: &[Value]) -> bool {
         (_, [_, args @ ..]) if matches!(op, Op::CallPrimitive { .. }) => {
             let length: usize = args.iter().filter_map(Value::as_bytes).map(<[u8]>::len).sum();
             length > SHORT_STRING || matches!(args[0].tag(), Tag::Wide | Tag::Big)
+        }
+        (_, [name]) if matches!(op, Op::Symbolicate { .. }) => {
+            name.as_bytes().is_none_or(|name| name.len() > SHORT_STRING)
         }
         _ => matches!(op, Op::Not { .. }),
     }

@@ -18,7 +18,7 @@ use crate::Vm;
 use crate::heap::{Tag, Value, raw};
 use crate::layout::FIRST_REGISTER;
 use crate::number::{Operator, Relation};
-use crate::primitives::Primitive;
+use crate::primitives::{Primitive, SHORT_STRING};
 use crate::stack::{Frame, MOST_FRAMES};
 use crate::trap::{Trap, World};
 
@@ -285,6 +285,24 @@ pub(super) unsafe extern "C" fn set(
         .as_struct()
         .and_then(|object| vm.heap.set(object, key, value).ok())
         .map_or(FAILED, |()| 0)
+}
+
+/// Gives null for a missing key.
+pub(super) unsafe extern "C" fn remove(vm: &mut Vm, object: u64, key: u64) -> u32 {
+    // SAFETY: compiled code passes a live struct.
+    let object = unsafe { Value::from_parts(Tag::Struct, object) }.as_struct();
+    let removed = object.and_then(|object| vm.heap.remove(object, key).ok());
+    vm.give(removed.map(|removed| removed.unwrap_or(Value::NULL)))
+}
+
+pub(super) unsafe extern "C" fn symbolicate(vm: &mut Vm, string: u64) -> u32 {
+    // SAFETY: compiled code passes a live string.
+    let string = unsafe { Value::from_parts(Tag::String, string) };
+    let symbol = string
+        .as_bytes()
+        .filter(|name| name.len() <= SHORT_STRING)
+        .and_then(|name| vm.intern(name).ok());
+    vm.give(symbol.map(|symbol| Value::integer(symbol as i64)))
 }
 
 /// Makes room at the end of an array.

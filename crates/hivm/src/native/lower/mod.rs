@@ -6,6 +6,7 @@
 mod arrays;
 mod calls;
 mod numbers;
+mod primitives;
 mod structs;
 mod variables;
 mod wide;
@@ -21,6 +22,7 @@ use super::runtime::{self, Reason};
 use super::state::{Bounds, Cell, Held};
 use crate::heap::Tag;
 use crate::isa::{Dst, Op, Src};
+use crate::layout::{Layout, Slot};
 use crate::number::{Operator, Relation};
 use crate::step::Binary;
 
@@ -60,6 +62,7 @@ impl Emitter<'_, '_> {
                 let a = self.operand(a);
                 self.arithmetic(Operator::Xor, a, (Held::number(-1), Tags::of(&[Tag::Integer])))?
             }
+            Op::Symbolicate { string, .. } => self.symbolicate(string)?,
             Op::CallPrimitive { name, .. } => self.primitive(name)?,
 
             Op::ArrayNew { length, .. } => self.array_new(length)?,
@@ -74,6 +77,7 @@ impl Emitter<'_, '_> {
             Op::SetStruct { fields, .. } => self.struct_constant(fields),
             Op::StructGet { object, key, .. } => Some(self.struct_get(object, key)?),
             Op::StructHas { object, key, .. } => Some(self.struct_has(object, key)?),
+            Op::StructDelete { object, key, .. } => Some(self.struct_delete(object, key)?),
             Op::StructSet { object, key, value } => return self.struct_set(object, key, value),
 
             Op::GetLocal { name, .. } => self.get_local(name)?,
@@ -160,9 +164,8 @@ impl Emitter<'_, '_> {
                 locals(layout)
                     .for_each(|slot| self.state.cells[scope.place(slot)] = Cell::default());
             }
-            Op::StructDelete { .. } | Op::CallPrimitive { .. } => {
-                self.state.forget_shapes(|_| true)
-            }
+            // An embedder's primitive can change any struct.
+            Op::CallPrimitive { .. } => self.state.forget_shapes(|_| true),
             _ => {}
         }
     }
@@ -278,7 +281,19 @@ impl Emitter<'_, '_> {
             }
         };
         let blocks = [self.create_block(), self.create_block()];
-        self.ins().brif(test, blocks[0], &[], blocks[1], &[]);
+        let node = self.current();
+        self.state.steps += 1;
+        if node.successors.iter().any(|&next| next <= self.node) {
+            // The way back round a loop then has nothing to do, and is a single jump.
+            self.settle_fuel(0);
+        }
+        // Cranelift puts the second block next, and a jump that is not taken is the cheaper.
+        if node.site.jumps > node.site.runs / 2 {
+            let is_false = self.ins().icmp_imm_s(IntCC::Equal, test, 0);
+            self.ins().brif(is_false, blocks[1], &[], blocks[0], &[]);
+        } else {
+            self.ins().brif(test, blocks[0], &[], blocks[1], &[]);
+        }
         let (before, comparison) =
             (self.state.clone(), self.comparison.filter(|last| last.result == test));
         for (block, (is_true, point)) in blocks.into_iter().zip(ways) {
@@ -295,7 +310,7 @@ impl Emitter<'_, '_> {
                 _ => {}
             }
             comparison.inspect(|comparison| self.learn(comparison, is_true));
-            self.branch_to(point);
+            _ = self.follow(point, false);
         }
         Err(Ended)
     }
@@ -336,6 +351,6 @@ impl Emitter<'_, '_> {
 type Operand = (Held, Tags);
 
 /// The slots that hold a frame's locals.
-fn locals(layout: crate::layout::Layout) -> impl Iterator<Item = crate::layout::Slot> {
+fn locals(layout: Layout) -> impl Iterator<Item = Slot> {
     layout.other_locals().into_iter().chain(layout.local_slots())
 }

@@ -38,8 +38,7 @@ impl Emitter<'_, '_> {
             return self.on_integers(operator, a, b).map(Some);
         }
         if both.is_within(NUMBER) && (a.1 == FLOAT || b.1 == FLOAT) && operator.takes_floats() {
-            let (a, b) = (self.float(a)?, self.float(b)?);
-            return Ok(Some(Held::Float(self.on_floats(operator, a, b))));
+            return Ok(Some(Held::Float(self.on_floats(operator, a, b)?)));
         }
         if !Tags(both.0 | result.0).is_within(SHORT_NUMBER) {
             return Ok(None);
@@ -71,10 +70,15 @@ impl Emitter<'_, '_> {
         })
     }
 
-    fn on_floats(&mut self, operator: Operator, a: Ssa, b: Ssa) -> Ssa {
-        match operator {
+    fn on_floats(&mut self, operator: Operator, a: Operand, b: Operand) -> Emitted<Ssa> {
+        let [left, right] = [a, b].map(|(value, _)| value.value().and_then(Value::to_float));
+        let (a, b) = (self.float(a)?, self.float(b)?);
+        Ok(match operator {
             Operator::Add => self.ins().fadd(a, b),
             Operator::Sub => self.ins().fsub(a, b),
+            // These two are quicker and give the very same bits.
+            Operator::Mul if left == Some(2.0) => self.ins().fadd(b, b),
+            Operator::Mul if right == Some(2.0) => self.ins().fadd(a, a),
             Operator::Mul => self.ins().fmul(a, b),
             Operator::Div => self.ins().fdiv(a, b),
             _ => {
@@ -82,7 +86,7 @@ impl Emitter<'_, '_> {
                     self.call_helper(runtime::remainder as *const () as usize, &[a, b], &[F64]);
                 self.inst_results(call)[0]
             }
-        }
+        })
     }
 
     fn on_integers(&mut self, operator: Operator, a: Held, b: Held) -> Emitted<Held> {
@@ -271,8 +275,8 @@ impl Emitter<'_, '_> {
     }
 
     fn compare_integers(&mut self, relation: Relation, a: Held, b: Held) -> Held {
-        if let Some(holds) = a.value().zip(b.value()).and_then(|(a, b)| relation.on_scalars(a, b)) {
-            return Held::constant(Value::boolean(holds));
+        if let Some((a, b)) = a.as_integer().zip(b.as_integer()) {
+            return Held::number(relation.between(a, b).into());
         }
         let holds = match relation {
             Relation::Equal => IntCC::Equal,

@@ -132,6 +132,14 @@ impl Emitter<'_, '_> {
         Ok(Held::Integer(has, Bounds(0, 1)))
     }
 
+    pub(super) fn struct_delete(&mut self, object: Src, key: Src) -> Emitted<Held> {
+        let (object, key, _) = self.keyed(object, key)?;
+        let args = [object, key].map(|value| self.payload_of(value));
+        let answer = self.try_helper(runtime::remove as _, &args, Reason::Routine);
+        self.state.forget_shapes(|_| true);
+        Ok(self.helper_result(answer, None))
+    }
+
     pub(super) fn struct_set(&mut self, object: Src, key: Src, value: Src) -> Emitted {
         let ((object, key, cases), value) = (self.keyed(object, key)?, self.read(value));
         let cell = self.payload_of(object);
