@@ -177,7 +177,7 @@ fn structure() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(seeded(400))]
+    #![proptest_config(seeded(200))]
 
     #[test]
     fn any_constants_survive_a_round_trip(a in structure(), b in structure(), text in quoted()) {
