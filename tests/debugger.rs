@@ -129,6 +129,13 @@ fn a_place_is_a_label_a_line_an_address_or_a_cell() {
 }
 
 #[test]
+fn a_label_is_not_hidden_by_a_register_in_another_case() {
+    let lines = transcript("a.slx", "HLT\nn: .byte 7, 8", "print n\nprint N\nprint n+1");
+    assert_eq!(lines[..2], ["n = $07", "N = 0"]);
+    assert!(lines[2].ends_with("] = $08"));
+}
+
+#[test]
 fn in_a_binary_a_bare_number_is_an_address() {
     let sandbox = Sandbox::with("a.brief", SQUARE);
     sandbox.run(&["asm", "a.brief", "-o", "a.brb"]).success();
@@ -262,7 +269,7 @@ fn wrong_commands_are_explained() {
         ("break 0xffffff", "0xffffff is outside the program"),
         ("break 1,1", "this machine has no grid"),
         ("watch haeding", "did you mean `heading`?"),
-        ("watch x 2", "only an address or a cell can be given a length"),
+        ("watch x 2", "`x` is no address or cell"),
         ("print 0xffffff", "outside the machine's memory"),
         ("memory 0 0", "expected a count from 1 to 65536"),
         ("memory x", "`x` is no address or cell"),

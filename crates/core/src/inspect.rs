@@ -103,6 +103,11 @@ pub trait Inspect {
         None
     }
 
+    /// Where in that memory the variable called `name` starts, if it is kept there.
+    fn address_of(&self, _name: &str) -> Option<u32> {
+        None
+    }
+
     /// Whether the code lies in that memory too, so that a label also names a byte of it.
     fn labels_name_memory(&self) -> bool {
         self.memory(0).is_some()

@@ -179,13 +179,11 @@ impl<'a> Debugger<'a> {
                 let name = names.location_name(&location, machine);
                 vec![format!("{name} = {}", value.as_deref().unwrap_or("(unset)"))]
             }
-            Verb::Memory => match self.location(command)? {
-                Location::Named(name) => {
-                    let message = format!("{} is no address or cell", quote(&name));
-                    return Err(Diagnostic::error(message).with_help("`print` shows its value"));
-                }
-                first => show::memory(&show::run_of(&first, count(1, 16)?, machine)?, machine),
-            },
+            Verb::Memory => {
+                let locations =
+                    show::run_of(&self.first_location(command)?, count(1, 16)?, machine);
+                show::memory(&locations, machine)
+            }
             Verb::Registers => show::values(&machine.registers(), "no register holds a value"),
             Verb::Stack => show::stacks(machine, count(0, 16)?),
             Verb::Variables => show::values(&machine.variables(1000), "there are no variables"),
@@ -212,7 +210,11 @@ impl<'a> Debugger<'a> {
         }
     }
 
-    pub(crate) fn location(&self, command: &Command) -> Result<Location, Diagnostic> {
+    pub(crate) fn first_location(&self, command: &Command) -> Result<Location, Diagnostic> {
+        self.names.start(command.subject().unwrap_or_default(), self.machine())
+    }
+
+    fn location(&self, command: &Command) -> Result<Location, Diagnostic> {
         self.names.location(command.subject().unwrap_or_default(), self.machine())
     }
 
@@ -222,9 +224,12 @@ impl<'a> Debugger<'a> {
     }
 
     fn add_watch(&mut self, command: &Command) -> Result<Vec<String>, Diagnostic> {
-        let (first, machine) = (self.location(command)?, self.machine());
-        let length = count(command, 1, 1, points::MOST as u64)?;
-        let locations = show::run_of(&first, length, machine)?;
+        let first = match command.number(1)? {
+            Some(_) => self.first_location(command)?,
+            None => self.location(command)?,
+        };
+        let (length, machine) = (count(command, 1, 1, points::MOST as u64)?, self.machine());
+        let locations = show::run_of(&first, length, machine);
         let subject = self.names.location_name(&first, machine) + &and_more(locations.len());
         Ok(vec![self.points.add(subject, Kind::Watch(locations))?.to_string()])
     }

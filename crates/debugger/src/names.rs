@@ -108,16 +108,19 @@ impl<'a> Names<'a> {
         machine: &dyn Machine,
     ) -> Result<Location, Diagnostic> {
         let named = Location::Named(text.to_owned());
-        let labelled = self.labelled(text).filter(|_| machine.labels_name_memory());
+        // A machine may take its registers' names in any case, which must not hide a label.
+        let is_register = machine.registers().iter().any(|register| register.name == text);
+        let is_variable = machine.address_of(text).is_some();
+        let addressed = self.address_named(text, machine).filter(|_| !is_register && !is_variable);
         let location = if let Some([x, y]) = cell(text) {
             match cell_place(x, y, machine)? {
                 Place::Address(address) => Location::Memory(address),
                 _ => Location::Cell { x, y },
             }
+        } else if let Some(address) = addressed {
+            Location::Memory(address)
         } else if machine.may_exist(&named) {
             return Ok(named);
-        } else if let Some(&[Place::Address(address), ..]) = labelled.as_deref() {
-            Location::Memory(address)
         } else if let Some(number) = address(text).filter(|_| machine.memory(0).is_some()) {
             Location::Memory(number)
         } else {
@@ -127,6 +130,28 @@ impl<'a> Names<'a> {
             true => Ok(location),
             false => Err(Diagnostic::error(format!("{location} is outside the machine's memory"))),
         }
+    }
+
+    /// As [`Names::location`], for the first of several bytes or cells.
+    pub(crate) fn start(&self, text: &str, machine: &dyn Machine) -> Result<Location, Diagnostic> {
+        match (self.location(text, machine)?, self.address_named(text, machine)) {
+            (Location::Named(_), Some(address)) => Ok(Location::Memory(address)),
+            (Location::Named(_), None) => {
+                Err(Diagnostic::error(format!("{} is no address or cell", quote(text))))
+            }
+            (location, _) => Ok(location),
+        }
+    }
+
+    /// The address in memory of a label or a variable, with any offset from it.
+    fn address_named(&self, text: &str, machine: &dyn Machine) -> Option<u32> {
+        if machine.labels_name_memory() {
+            return number_of(*self.labelled(text)?.first()?);
+        }
+        machine.address_of(text).or_else(|| {
+            let (name, offset) = text.rsplit_once('+')?;
+            machine.address_of(name)?.checked_add(parse_unsigned(offset)?.try_into().ok()?)
+        })
     }
 
     fn unknown_location(&self, text: &str, machine: &dyn Machine) -> Diagnostic {

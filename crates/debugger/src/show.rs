@@ -1,8 +1,6 @@
 //! The commands that look and change nothing, as lines of plain text.
 
-use quintet_core::{
-    Diagnostic, Frame, Grid, Location, Machine, Picture, Place, Register, Span, Stack,
-};
+use quintet_core::{Frame, Grid, Location, Machine, Picture, Place, Register, Span, Stack};
 
 use crate::changes::hidden;
 use crate::listing::{self, glyph};
@@ -53,20 +51,13 @@ pub(crate) fn backtrace(machine: &dyn Machine, names: &Names, limit: usize) -> V
 }
 
 /// `count` locations from `first` on, as far as they exist: bytes, or cells along a row.
-pub(crate) fn run_of(
-    first: &Location,
-    count: usize,
-    machine: &dyn Machine,
-) -> Result<Vec<Location>, Diagnostic> {
+pub(crate) fn run_of(first: &Location, count: usize, machine: &dyn Machine) -> Vec<Location> {
     let nth = |n: u32| match *first {
         Location::Memory(address) => Some(Location::Memory(address.checked_add(n)?)),
         Location::Cell { x, y } => Some(Location::Cell { x: x.checked_add(n)?, y }),
         _ => (n == 0).then(|| first.clone()),
     };
-    if count > 1 && matches!(first, Location::Named(_)) {
-        return Err(Diagnostic::error("only an address or a cell can be given a length"));
-    }
-    Ok((0..).map_while(nth).take_while(|at| machine.may_exist(at)).take(count).collect())
+    (0..).map_while(nth).take_while(|at| machine.may_exist(at)).take(count).collect()
 }
 
 /// A hex dump of bytes, or the values of cells.

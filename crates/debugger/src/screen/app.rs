@@ -228,7 +228,7 @@ impl<'a> App<'a> {
                 return shown;
             }
             Verb::Memory if command.number(1)?.is_none() => {
-                if let Location::Memory(address) = self.debugger.location(&command)? {
+                if let Location::Memory(address) = self.debugger.first_location(&command)? {
                     self.memory.pin(address);
                     return shown;
                 }

@@ -143,11 +143,13 @@ fn scrolled(top: usize, focus: usize, height: usize, total: usize) -> usize {
     top.min((total + 1).saturating_sub(height)).max(1)
 }
 
-/// The first column to show so that the start of `focus` is within `width` columns.
+/// The first column to show so that `focus`, or at least its start, is within `width` columns.
 fn left_column(focus: &Span, width: usize) -> usize {
+    /// Scrolling by several columns at once keeps the text still for longer.
+    const STRIDE: usize = 8;
     let Some(line) = focus.source().line(focus.line()) else { return 0 };
     let offset = focus.range().start - line.range().start;
     let start = listing::columns(line.text()).take_while(|&(at, _)| at < offset).count();
     let end = start + focus.text().chars().take(width / 3).count();
-    if end <= width { 0 } else { start.saturating_sub(width / 3).next_multiple_of(8).min(start) }
+    end.saturating_sub(width).next_multiple_of(STRIDE).min(start)
 }
