@@ -10,19 +10,21 @@ const TAB_STOP: usize = 4;
 /// No instruction is longer than this many addresses.
 const LONGEST_INSTRUCTION: u32 = 8;
 
-/// Instructions from `start` on, in the order of a listing.
+/// Instructions from `start` on, in the order of a listing, which ends if it comes round again.
 pub(crate) fn instructions_from(
     machine: &dyn Inspect,
     start: Place,
 ) -> impl Iterator<Item = (Place, Instruction)> {
     let decode = |place| Some((place, machine.instruction(place)?));
-    std::iter::successors(decode(start), move |(_, instruction)| decode(instruction.next?))
+    std::iter::successors(decode(start), move |(_, instruction)| {
+        decode(instruction.next.filter(|&next| next != start)?)
+    })
 }
 
 /// Where a listing starts that has at most `before` instructions ahead of `place`.
 ///
-/// Instructions can be decoded only forwards, so this tries the nearest label and then each earlier
-/// address in turn, for one whose listing falls into step with `place`.
+/// Instructions can be decoded only forwards, so this tries a label far enough back, and then a
+/// few addresses, for a start whose listing falls into step with `place`.
 pub(crate) fn start_before(
     machine: &dyn Inspect,
     map: &SourceMap,
@@ -37,14 +39,12 @@ pub(crate) fn start_before(
         let length = places.iter().position(|&at| at == place)?;
         places[..=length].is_sorted().then(|| places[length.saturating_sub(before)])
     };
-    let labels = map.labels().iter().map(|label| label.place);
-    let labels = labels.filter(|&at| at < place && number_of(at) >= Some(farthest)).take(1);
-    let earlier = (farthest..number).filter_map(|number| numbered_like(place, number));
-    let early_enough = labels.filter(|&at| number_of(at) <= number.checked_sub(before as u32));
-    early_enough
-        .chain(earlier.take(2 * LONGEST_INSTRUCTION as usize))
-        .find_map(lead_in)
-        .unwrap_or(place)
+    let far_enough = farthest..=number.saturating_sub(before as u32);
+    let mut labels = map.labels().iter().map(|label| label.place);
+    let label = labels.find(|&at| number_of(at).is_some_and(|at| far_enough.contains(&at)));
+    let addresses = (farthest..number).take(2 * LONGEST_INSTRUCTION as usize);
+    let addresses = addresses.filter_map(|number| numbered_like(place, number));
+    label.into_iter().chain(addresses).find_map(lead_in).unwrap_or(place)
 }
 
 /// A line's characters, each with its byte offset, made inert and with tabs turned into spaces.

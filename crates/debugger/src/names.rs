@@ -137,7 +137,8 @@ impl<'a> Names<'a> {
         match (self.location(text, machine)?, self.address_named(text, machine)) {
             (Location::Named(_), Some(address)) => Ok(Location::Memory(address)),
             (Location::Named(_), None) => {
-                Err(Diagnostic::error(format!("{} is no address or cell", quote(text))))
+                Err(Diagnostic::error(format!("{} is no address or cell", quote(text)))
+                    .with_help("`print` and `watch` take a register or a variable, with no count"))
             }
             (location, _) => Ok(location),
         }

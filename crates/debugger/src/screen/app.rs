@@ -369,9 +369,17 @@ impl<'a> App<'a> {
     }
 
     fn travel(&mut self, motion: &mut Motion, limit: u64) -> Result<Option<Arrival>, Wait> {
-        let timeline = &mut self.debugger.timeline;
+        /// So near its limit, a paced run goes a step at a time and leaves a trail.
+        const STROLL: u64 = 16;
         loop {
-            let arrival = motion.advance(timeline, &mut self.console, limit)?;
+            let step = self.debugger.timeline.step();
+            let is_strolling = limit > step && limit - step <= STROLL;
+            if is_strolling {
+                self.code.remember(&self.debugger);
+            }
+            let (timeline, stop) =
+                (&mut self.debugger.timeline, if is_strolling { step + 1 } else { limit });
+            let arrival = motion.advance(timeline, &mut self.console, stop)?;
             let is_ahead = motion.is_running() && timeline.step() >= limit;
             if arrival.is_some() || is_ahead || Instant::now() >= self.console.frame_ends {
                 return Ok(arrival);

@@ -4,7 +4,7 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use insta::assert_snapshot;
 use quintet_core::BufferHost;
 use quintet_picture::terminal::Colors;
-use ratatui::buffer::Buffer;
+use ratatui::buffer::{Buffer, Cell};
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Modifier};
 
@@ -132,6 +132,17 @@ fn the_start_of_a_long_output_can_be_seen_again() {
     with_screen("set 33\nprint\nset 46\ntop: print\njump top", Colors::None, |app| {
         assert!(!app.after(":goto 50000\n").contains('!'));
         assert!(app.after(":goto 6\n").contains("\n !.. "));
+    });
+}
+
+#[test]
+fn a_played_run_leaves_a_trail_and_stops_at_a_breakpoint() {
+    with_screen(&format!("looks grid\n{}return", "inc\n".repeat(9)), Colors::None, |app| {
+        assert!(app.after("↓↓b+ ").contains("step 8 of 8+"));
+        let is_trail = |cell: &&Cell| cell.symbol() == "i" && cell.modifier == Modifier::BOLD;
+        let buffer = app.buffer(80, 24);
+        let grid = Rect::new(0, 2, 10, 3).positions().map(|at| &buffer[at]);
+        assert_eq!(grid.filter(is_trail).count(), 8);
     });
 }
 
