@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use proptest::prelude::*;
 use quintet_core::{Limit, LoadError, Loader, Program, Settings, Severity};
 use quintet_slexip::{Image, TOOLCHAIN, Vm};
-use quintet_testkit::{assemble, check_any_binary, seeded};
+use quintet_testkit::{assemble, check_any_binary, check_round_trip, seeded};
 
 /// Where a GIF keeps its background index.
 const BACKGROUND: usize = 11;
@@ -86,8 +86,10 @@ fn a_frame_is_clipped_to_a_screen_of_the_background_index() {
 
 #[test]
 fn pixels_past_the_last_address_are_kept() {
-    let indices: Vec<u8> = (0..300 * 300).map(|n| (n % 251) as u8).collect();
-    assert!(pixels(&gif([300, 300], 256, &frame(300, &indices))) == indices);
+    let indices: Vec<u8> = (0..300 * 300).map(|n| (n % 251 * (n / 5000 % 2)) as u8).collect();
+    let file = gif([300, 300], 256, &frame(300, &indices));
+    assert!(pixels(&file) == indices);
+    check_round_trip(TOOLCHAIN, &Loader::default(), &load(&file).unwrap());
 }
 
 #[test]

@@ -132,6 +132,7 @@ fn limits_are_refused_by_name() {
     );
     let nested = ".if 1\n".repeat(10_000) + &".end\n".repeat(10_000);
     says(&nested, "65:1: error: blocks and macros nest more than 64 deep");
+    says(&"<<".repeat(2_000_001), "1:4000001: error: the source has more");
     let painted = ".canvas 256, 256\n.repeat 99\n.rect 0, 0, 256, 256, 1\n.end";
     says(painted, "3:23: error: `.rect` covers the canvas more than 64 times");
     assert_eq!(messages(".canvas 65535, 65535"), ["the memory limit was reached"]);

@@ -12,6 +12,9 @@ const PUNCTUATION: [&str; 26] = [
     "!", "<", ">", "=", "(", ")", ",", ":", "#",
 ];
 
+/// The most tokens in a source: ample for any program, and a bound on the assembler's memory.
+const MOST_TOKENS: usize = 2_000_000;
+
 /// The letters that may follow a backslash.
 pub(super) const ESCAPES: &str = "ntr0'";
 
@@ -61,11 +64,18 @@ pub(super) fn lines<'a>(report: &mut Report<'a>) -> Vec<Line<'a>> {
         return Vec::new();
     }
     let (mut lines, mut line, mut is_spoilt) = (Vec::new(), Line::new(), false);
+    let mut tokens = 0;
     for text in source.text().split('\n') {
         let mut rest = text.trim_start();
         while !rest.is_empty() && !rest.starts_with(';') {
             let (length, kind) = next_token(rest, report);
             let (text, after) = rest.split_at(length);
+            tokens += 1;
+            if tokens > MOST_TOKENS {
+                let error = mistake(text, format!("the source has more than {MOST_TOKENS} tokens"));
+                report.error(error.help("`.hex` and `.image` hold many pixels in a few"));
+                return Vec::new();
+            }
             match kind {
                 Some(kind) => line.push(Token { kind, text }),
                 None => is_spoilt = true,

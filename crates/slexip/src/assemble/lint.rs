@@ -11,9 +11,9 @@ use super::{Report, mistake};
 use crate::isa::{Format, Mode, Op, Opcode};
 
 pub(super) fn lint<'a>(unit: &mut Unit<'a>, places: &[Place], entry: u16, report: &mut Report<'a>) {
-    unused_labels(unit, places, entry, report);
     // A program that lays itself out, as a disassembly does, is taken to mean what it says.
     if !unit.settings.is_bare {
+        unused_labels(unit, places, entry, report);
         jumps_across_directions(unit, places, report);
         addresses_off_the_canvas(unit, report);
         code_that_runs_into_data(unit, report);

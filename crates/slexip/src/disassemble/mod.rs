@@ -12,7 +12,7 @@ use quintet_core::{Label, MAX_FILE_BYTES, Place};
 use self::trace::{Found, Trace};
 use crate::bitmap::Bitmap;
 use crate::cycle::Processor;
-use crate::geometry::{Direction, FEWEST_PIXELS};
+use crate::geometry::{ADDRESSES, Direction, FEWEST_PIXELS};
 use crate::isa::{Fetched, Format};
 use crate::palette;
 use crate::registers::{Pointers, Register};
@@ -20,6 +20,9 @@ use crate::registers::{Pointers, Register};
 /// The most pixels on a line of data, and the fewest equal ones that are written as a count.
 const PIXELS_A_LINE: usize = 32;
 const SHORTEST_RUN: usize = 12;
+
+/// Both of those, past the last address, where the pixels may be very many.
+const FAR_LINE: usize = 2048;
 
 const COLOURS_A_LINE: usize = 8;
 
@@ -237,19 +240,20 @@ impl Listing<'_> {
                 && self.name_at(start + length).is_none()
         };
         let equal = (1..).take_while(|length| goes_on(length) && pixels[*length] == pixels[0]);
+        let is_near = start < ADDRESSES;
+        let (longest_line, shortest_run) =
+            if is_near { (PIXELS_A_LINE, SHORTEST_RUN) } else { (FAR_LINE, FAR_LINE) };
         let starts_a_run = |length: &usize| {
-            pixels[*length..]
-                .get(..SHORTEST_RUN)
-                .is_some_and(|run| run.iter().all(|p| *p == run[0]))
+            let run = pixels[*length..].get(..shortest_run).filter(|_| is_near);
+            run.is_some_and(|run| run.iter().all(|pixel| *pixel == run[0]))
         };
-        let mixed =
-            (1..PIXELS_A_LINE).take_while(|length| goes_on(length) && !starts_a_run(length));
+        let mixed = (1..longest_line).take_while(|length| goes_on(length) && !starts_a_run(length));
         let length = match (equal.count() + 1, mixed.count() + 1) {
             _ if start == 0 && (1..FEWEST_PIXELS).all(|length| goes_on(&length)) => {
                 self.line(format_args!(".word {}", Register::ALL.map(Register::name).join(", ")));
                 FEWEST_PIXELS
             }
-            (length, _) if length >= SHORTEST_RUN => {
+            (length, _) if length >= shortest_run => {
                 self.line(format_args!(".res {length}, ${:02X}", pixels[0]));
                 length
             }
