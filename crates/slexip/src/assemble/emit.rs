@@ -93,7 +93,7 @@ impl<'a> Emitter<'_, 'a> {
                 self.report.error(match other {
                     Owner::Statement(other) => {
                         mistake(item.text, format!("this collides with another statement at {at}"))
-                            .related("which is this one", other)
+                            .related("the other statement is here", other)
                     }
                     Owner::Assembler(what) => {
                         mistake(item.text, format!("this collides with {what} at {at}")).help(
