@@ -143,8 +143,7 @@ fn gcode_is_the_same_picture_in_millimetres_with_straight_runs_merged() {
         "a.brief --paper 120x100 --margin 10 --feed 900 --pen-up M5 --pen-down M3\\nG4P1 -o a.gcode",
     );
     let moves: Vec<&str> = gcode.lines().filter(|line| !line.starts_with(';')).collect();
-    let expected =
-        "G21|G90|G17|G1 F900|M5|G0 X10 Y75|M3|G4P1|G1 F900|G1 X110 Y75|G1 X110 Y25|M5|G0 X0 Y0|M2";
+    let expected = "G21|G90|G17|M5|G0 X10 Y75|M3|G4P1|G1 X110 Y75 F900|G1 X110 Y25|M5|G0 X0 Y0|M2";
     assert_eq!(moves.join("|"), expected);
 }
 

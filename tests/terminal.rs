@@ -201,6 +201,10 @@ fn a_watched_program_reads_what_is_typed_or_piped_and_warns_afterwards() {
     terminal.keys(&["Enter"]);
     terminal.wait_for("42[status 0]");
     terminal.wait_for("warning");
+    terminal.run("quintet run a.xs2 --watch");
+    terminal.wait_for("waiting for input");
+    terminal.text("4\n-2\n");
+    terminal.wait_for("-8[status 0]");
     terminal.run("echo 3 5 | quintet run a.xs2 --watch");
     terminal.wait_for("15[status 0]");
 }

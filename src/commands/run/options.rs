@@ -184,7 +184,7 @@ impl PictureArgs {
         set(&mut plotter.feed, &given.feed);
         set(&mut plotter.pen, &given.pen);
         set(&mut plotter.pen_up, &given.pen_up);
-        set(&mut plotter.pen_down, &given.pen_down);
+        plotter.pen_down.clone_from(&given.pen_down);
         style
     }
 }

@@ -27,13 +27,13 @@ pub struct Plotter {
     pub pen: u8,
     /// The G-code that lifts the pen. The default is `G0 Z5`.
     pub pen_up: String,
-    /// The G-code that lowers the pen. The default is `G1 Z0`.
-    pub pen_down: String,
+    /// The G-code that lowers the pen. The default is `G1 Z0` at the feed.
+    pub pen_down: Option<String>,
 }
 
 impl Default for Plotter {
     fn default() -> Self {
-        let (pen_up, pen_down) = ("G0 Z5".to_owned(), "G1 Z0".to_owned());
+        let (pen_up, pen_down) = ("G0 Z5".to_owned(), None);
         Plotter { paper: Paper::A4, margin: 15.0, feed: 3000.0, pen: 1, pen_up, pen_down }
     }
 }
@@ -104,25 +104,29 @@ pub(crate) fn write_gcode(
 ) -> io::Result<()> {
     let Plotter { paper: Paper([width, height]), feed, pen_up, pen_down, .. } = plotter;
     writeln!(out, "; Paper: {width:.1} x {height:.1} mm, with X0 Y0 at its lower left corner")?;
-    writeln!(out, "G21\nG90\nG17\nG1 F{feed}\n{pen_up}")?;
-    let mut line = Vec::new();
-    let mut go = |out: &mut dyn Write, code: &str, [x, y]: [i64; 2]| {
+    writeln!(out, "G21\nG90\nG17\n{pen_up}")?;
+    let with_feed = format!(" F{feed}\n");
+    let pen_down = pen_down.clone().unwrap_or_else(|| format!("G1 Z0 F{feed}"));
+    let (mut line, mut ending) = (Vec::new(), "\n");
+    plot(drawing, plotter, 1000.0, |action| {
+        let (code, [x, y]) = match action {
+            Action::Lift => return writeln!(out, "{pen_up}"),
+            Action::Lower(at) => (b"G0", at),
+            Action::Draw(to) => (b"G1", to),
+        };
         line.clear();
-        line.extend_from_slice(code.as_bytes());
+        line.extend_from_slice(code);
         for (axis, microns) in [(b" X", x), (b" Y", y)] {
             line.extend_from_slice(axis);
             push_decimal(&mut line, microns as f64 / 1000.0);
         }
-        line.push(b'\n');
-        out.write_all(&line)
-    };
-    plot(drawing, plotter, 1000.0, |action| match action {
-        // The feed is set again in case the pen's own code changed it.
-        Action::Lower(at) => {
-            go(out, "G0", at).and_then(|()| writeln!(out, "{pen_down}\nG1 F{feed}"))
+        line.extend_from_slice(std::mem::replace(&mut ending, "\n").as_bytes());
+        if let Action::Lower(_) = action {
+            writeln!(line, "{pen_down}")?;
+            // The pen's own code may have set another feed.
+            ending = &with_feed;
         }
-        Action::Draw(to) => go(out, "G1", to),
-        Action::Lift => writeln!(out, "{pen_up}"),
+        out.write_all(&line)
     })?;
     writeln!(out, "G0 X0 Y0\nM2")
 }

@@ -25,7 +25,7 @@ pub(crate) fn chart(grid: &Grid<'_>, heat: &Heat) -> Figure {
     for (count, step) in &moves {
         *visits.entry(step.to).or_insert(0) += count;
     }
-    let Crop { excerpt, notes, is_whole } = Crop::new(grid, &visits);
+    let Crop { excerpt, asides, notes, is_whole } = Crop::new(grid, &visits);
     let (pitch, font) = match excerpt.size {
         [..=128, ..=128] => (32.0, &FONT_10X20),
         _ => (18.0, &FONT_7X13),
@@ -39,7 +39,12 @@ pub(crate) fn chart(grid: &Grid<'_>, heat: &Heat) -> Figure {
     chart.ring(heat.start, theme::ACCENT);
     chart.ring(Some(grid.pointer), Rgb::WHITE);
     let [right, bottom] = chart.excerpt.size.map(|cells| MARGIN + cells as f32 * pitch);
-    let mut caption = Caption { shapes: chart.shapes, at: [MARGIN, bottom + MARGIN], right };
+    let mut caption = Caption { shapes: chart.shapes, at: [0.0; 2], right };
+    for (row, aside) in asides.into_iter().enumerate().filter(|(_, aside)| !aside.is_empty()) {
+        caption.at = [right, MARGIN + (row as f32 + 0.5) * pitch];
+        caption.words(aside, 0.0);
+    }
+    caption.at = [MARGIN, bottom + MARGIN];
     caption.paragraph(notes);
     caption.legend(heat.steps, hottest);
     if !is_whole {
@@ -170,7 +175,7 @@ impl Chart {
     }
 }
 
-/// What is written below the grid, from left to right and line by line.
+/// What is written around the cells, from left to right and line by line.
 struct Caption {
     shapes: Vec<(Shape, Rgb)>,
     at: Spot,

@@ -1,6 +1,7 @@
 //! Which part of a grid a still shows.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use quintet_core::Grid;
 
@@ -13,11 +14,13 @@ const MOST_CELLS: u32 = 1 << 16;
 /// How many times each cell ran.
 pub(super) type Visits = BTreeMap<[u32; 2], u64>;
 
+/// What never ran, and is set apart by blanks from all that did, is most likely prose. That reads
+/// better as lines of text than as cells.
 pub(super) struct Crop {
-    /// The cells, without the unused blanks to their right and below them.
     pub(super) excerpt: Excerpt,
-    /// What follows a blank row below the last row that ran. It is most likely prose, which reads
-    /// better as lines of text than as cells.
+    /// The prose to the right of each row of cells.
+    pub(super) asides: Vec<String>,
+    /// The prose below them.
     pub(super) notes: Vec<String>,
     /// Whether the grid is small enough for all of it to have been looked at.
     pub(super) is_whole: bool,
@@ -27,18 +30,23 @@ impl Crop {
     pub(super) fn new(grid: &Grid<'_>, visits: &Visits) -> Crop {
         let run = || visits.keys().copied().chain([grid.pointer]);
         let all = largest_excerpt(grid, run());
-        let row = |y| (0..all.size[0]).map(|x| all.glyph([x, y])).collect::<String>();
-        let mut lines: Vec<String> = (0..all.size[1]).map(|y| row(y).trim_end().into()).collect();
+        let [width, height] = all.size;
+        let glyphs = |columns: Range<u32>, y| columns.map(move |x| [x, y]).map(|at| all.glyph(at));
+        let text = |from, y| glyphs(from..width, y).collect::<String>().trim_end().to_owned();
+        let is_blank = |columns: Range<u32>, rows: Range<u32>| {
+            rows.flat_map(|y| glyphs(columns.clone(), y)).all(|glyph| glyph == ' ')
+        };
 
         let run = run().filter_map(|cell| all.locate(cell));
         let [columns, rows] = run.fold([1, 1], |[w, h], [x, y]| [w.max(x + 1), h.max(y + 1)]);
-        let rows =
-            (rows..all.size[1]).find(|&y| lines[y as usize].is_empty()).unwrap_or(all.size[1]);
-        let notes = lines.split_off(rows as usize).join("\n");
-        let columns = lines.iter().map(|line| line.chars().count() as u32).fold(columns, u32::max);
+        let rows = (rows..height).find(|&y| is_blank(0..width, y..y + 1)).unwrap_or(height);
+        let is_gap = |&x: &u32| is_blank(x..width.min(x + 2), 0..rows);
+        let columns = (columns..width).find(is_gap).unwrap_or(width);
+        let notes: Vec<String> = (rows..height).map(|y| text(0, y)).collect();
         Crop {
             excerpt: Excerpt::new(grid, all.origin, [columns, rows]),
-            notes: notes.trim_matches('\n').lines().map(str::to_owned).collect(),
+            asides: (0..rows).map(|y| text(columns, y)).collect(),
+            notes: notes.join("\n").trim_matches('\n').lines().map(str::to_owned).collect(),
             is_whole: all.size == [grid.width, grid.height],
         }
     }
@@ -62,15 +70,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn prose_below_the_code_becomes_notes() {
-        let cells: Vec<i64> = ["1v    ", " H2   ", "      ", " prose", "      "]
-            .concat()
-            .bytes()
-            .map(i64::from)
-            .collect();
-        let grid = Grid::new(&cells, 6, [6, 5], [1, 0], [1, 0]);
+    fn prose_beside_and_below_the_code_becomes_text() {
+        let rows = ["1v     a", " H2     ", "        ", " prose  ", "        "];
+        let cells: Vec<i64> = rows.concat().bytes().map(i64::from).collect();
+        let grid = Grid::new(&cells, 8, [8, 5], [1, 0], [1, 0]);
         let crop = Crop::new(&grid, &Visits::from([([0, 0], 1)]));
-        assert_eq!((crop.excerpt.size, crop.notes), ([3, 2], vec![" prose".to_owned()]));
+        assert_eq!(crop.excerpt.size, [3, 2]);
+        assert_eq!([crop.asides.join("|"), crop.notes.join("|")], ["    a|", " prose"]);
     }
 
     #[test]

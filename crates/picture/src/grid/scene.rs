@@ -108,6 +108,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_pointer_is_in_view_in_any_area() {
+        let grid = quintet_core::Grid::new(&[], 1, [30, 20], [21, 13], [0, -1]);
+        let excerpt = Excerpt::around(&grid, grid.pointer, [25, 25]);
+        let scene = Scene { excerpt, trail: Vec::new(), stack: None, steps: 0 };
+        for (columns, rows) in (0..35).flat_map(|columns| (0..35).map(move |rows| (columns, rows)))
+        {
+            let mut buffer = Buffer::empty(Rect::new(0, 0, columns, rows));
+            scene.render(&Transcript::default(), Colors::None, buffer.area, &mut buffer);
+            let is_shown = buffer.content.iter().any(|cell| cell.symbol() == "↑");
+            assert_eq!(is_shown, columns > 2 && rows > 0, "{columns} x {rows}");
+        }
+    }
+
+    #[test]
     fn a_deep_stack_shows_its_top_and_counts_the_rest() {
         let values: Vec<u32> = (1..=2000).collect();
         let shown = |depth: usize, width| {

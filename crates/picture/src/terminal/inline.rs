@@ -9,9 +9,9 @@ use ratatui::backend::IntoCrossterm;
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Modifier};
+use ratatui::widgets::Widget;
 
-use super::view::render_picture;
-use super::{Colors, DrawingCache};
+use super::{CanvasView, Colors, DrawingCache, DrawingView};
 use crate::Stage;
 
 /// Prints the machine's picture to `out`, fitted to the terminal with room for a prompt below.
@@ -22,18 +22,14 @@ pub fn print(machine: &dyn Machine, stage: &Stage, out: &mut dyn Write) -> io::R
     let area = Rect::new(0, 0, columns, rows.saturating_sub(spare).max(1));
     let mut buffer = Buffer::empty(area);
     let scene = stage.scene(machine, [area.width, area.height].map(u32::from));
-    if let Some(scene) = &scene {
-        scene.render_grid(colors, area, &mut buffer);
-    } else if let Some(picture) = machine.picture() {
-        render_picture(
-            picture,
-            stage,
-            &mut DrawingCache::default(),
-            colors,
-            false,
-            area,
-            &mut buffer,
-        );
+    match machine.picture() {
+        Some(Picture::Canvas(canvas)) => CanvasView::new(canvas, colors).render(area, &mut buffer),
+        Some(Picture::Drawing(drawing)) => {
+            let mut cache = DrawingCache::default();
+            let view = DrawingView::new(drawing, &mut cache, colors);
+            view.ink(&stage.style).without_turtle().render(area, &mut buffer);
+        }
+        _ => scene.iter().for_each(|scene| scene.render_grid(colors, area, &mut buffer)),
     }
     let marked = area.positions().filter(|&at| !is_blank(&buffer[at]));
     let used = marked.map(|at| Rect::new(at.x, at.y, 1, 1)).reduce(Rect::union).unwrap_or_default();

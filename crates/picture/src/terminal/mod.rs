@@ -2,6 +2,7 @@
 //!
 //! The widgets and the [`Screen`] are shared with the debugger.
 
+mod bar;
 mod colors;
 mod events;
 mod inline;

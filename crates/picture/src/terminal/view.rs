@@ -2,26 +2,26 @@
 
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal};
+use std::iter;
 use std::time::{Duration, Instant};
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use quintet_core::{Host, Interrupt, Picture, Stop};
-use ratatui::buffer::Buffer;
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
+use super::bar::Bar;
 use super::events::{Events, apply_as_tap, apply_exactly};
 use super::{CanvasView, Colors, DrawingCache, DrawingView, Screen};
-use crate::color::theme;
+use crate::Performance;
 use crate::drawing::Easel;
 use crate::grid::{Scene, Transcript};
 use crate::live::{NAP, Player};
 use crate::stage::Viewer;
-use crate::{Performance, Stage};
 
 const FRAMES_A_SECOND: u32 = 30;
+
+/// Keys that come closer together than this were pasted.
+const PASTE_GAP: Duration = Duration::from_millis(10);
 
 /// Plays a run on the terminal of standard output, and restores the terminal afterwards.
 ///
@@ -68,6 +68,8 @@ struct View {
 
 #[derive(Default)]
 struct Typing {
+    /// Events that came hard on the heels of a line, as the rest of a paste does.
+    ahead: VecDeque<Event>,
     unread: VecDeque<u8>,
     has_ended: bool,
 }
@@ -118,7 +120,7 @@ impl View {
         self.bar.status = player.status();
         self.bar.help = if player.show.takes_keys() { "ctrl-c quit" } else { Player::CONTROLS };
         self.scene = stage.scene(*machine, super::size().map(u32::from));
-        let Some(picture @ (Picture::Canvas(_) | Picture::Drawing(_))) = machine.picture() else {
+        let Some(picture) = machine.picture().filter(|_| self.scene.is_none()) else {
             return self.draw_scene(&stage.transcript);
         };
         let View { screen, colors, cache, bar, .. } = self;
@@ -128,7 +130,13 @@ impl View {
             if !matches!(picture, Picture::Canvas(it) if it.height.div_ceil(2) == area.height) {
                 area = bar.render(*colors, area, buffer);
             }
-            render_picture(picture, stage, cache, *colors, true, area, buffer);
+            match picture {
+                Picture::Canvas(it) => CanvasView::new(it, *colors).render(area, buffer),
+                Picture::Drawing(it) => {
+                    DrawingView::new(it, cache, *colors).ink(&stage.style).render(area, buffer)
+                }
+                _ => {}
+            }
         });
         drawn.map_err(|_| Interrupt::Cancelled)
     }
@@ -145,6 +153,7 @@ impl View {
     /// Lets a line be typed at the end of the output. Gives `None` for the end of the input.
     fn prompt(
         &mut self,
+        ahead: &mut VecDeque<Event>,
         host: &mut dyn Host,
         output: &Transcript,
     ) -> Result<Option<String>, Interrupt> {
@@ -157,7 +166,7 @@ impl View {
             self.draw_scene(&shown)?;
             host.poll()?;
             let Some(Event::Key(KeyEvent { code, modifiers, kind: KeyEventKind::Press, .. })) =
-                self.events.next(Instant::now() + NAP)
+                ahead.pop_front().or_else(|| self.events.next(Instant::now() + NAP))
             else {
                 continue;
             };
@@ -187,7 +196,8 @@ impl Viewer for View {
             return byte;
         };
         if typing.unread.is_empty() && !typing.has_ended {
-            let line = self.prompt(host, output)?;
+            let line = self.prompt(&mut typing.ahead, host, output)?;
+            typing.ahead.extend(iter::from_fn(|| self.events.next(Instant::now() + PASTE_GAP)));
             typing.has_ended = line.is_none();
             typing.unread = line.unwrap_or_default().into_bytes().into();
             output.push(typing.unread.make_contiguous());
@@ -214,61 +224,5 @@ impl Viewer for View {
             }
         }
         Ok(())
-    }
-}
-
-/// Draws a canvas or a drawing.
-pub(super) fn render_picture(
-    picture: Picture<'_>,
-    stage: &Stage,
-    cache: &mut DrawingCache,
-    colors: Colors,
-    shows_turtle: bool,
-    area: Rect,
-    buffer: &mut Buffer,
-) {
-    match picture {
-        Picture::Canvas(canvas) => CanvasView::new(canvas, colors).render(area, buffer),
-        Picture::Drawing(drawing) => {
-            let mut view = DrawingView::new(drawing, cache, colors);
-            (view.ink, view.shows_turtle) = (stage.style.ink.as_ref(), shows_turtle);
-            view.render(area, buffer);
-        }
-        _ => {}
-    }
-}
-
-/// The line at the foot of the screen.
-struct Bar {
-    title: String,
-    status: String,
-    help: &'static str,
-}
-
-impl Bar {
-    /// Gives the area that is left above it.
-    fn render(&self, colors: Colors, area: Rect, buffer: &mut Buffer) -> Rect {
-        if area.height < 3 {
-            return area;
-        }
-        let row = Rect { y: area.bottom() - 1, height: 1, ..area };
-        let tinted = |color| Style::new().fg(colors.nearest(color));
-        let ground = match colors {
-            Colors::None => Style::new().reversed(),
-            _ => tinted(theme::TEXT).bg(colors.nearest(theme::PANEL)),
-        };
-        let title = Span::styled(format!(" {} ", self.title), tinted(theme::ACCENT).bold());
-        let status = Span::raw(format!(" {} ", self.status));
-        let help = Line::styled(format!("{} ", self.help), tinted(theme::FAINT));
-        // Where there is no room for everything, the title goes first and the help next.
-        let room = usize::from(row.width).checked_sub(status.width() + help.width());
-        let title = Some(title).filter(|title| room.is_some_and(|room| room >= title.width()));
-        buffer.set_style(row, ground);
-        Line::from_iter(title.into_iter().chain([status])).render(row, buffer);
-        if room.is_some() {
-            let width = help.width() as u16;
-            help.render(Rect { x: row.right() - width, width, ..row }, buffer);
-        }
-        Rect { height: area.height - 1, ..area }
     }
 }

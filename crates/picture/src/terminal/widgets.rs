@@ -9,7 +9,7 @@ use super::Colors;
 use crate::canvas::Zoom;
 use crate::color::theme;
 use crate::drawing::{Easel, Sketch};
-use crate::{Ink, Rgb};
+use crate::{Ink, Rgb, Style};
 
 /// A canvas, fitted to its area and centred, at two pixels to a character.
 #[derive(Clone, Copy, Debug)]
@@ -72,14 +72,23 @@ pub struct DrawingView<'a> {
     drawing: &'a Drawing,
     cache: &'a mut DrawingCache,
     colors: Colors,
-    pub(super) ink: Option<&'a Ink>,
-    pub(super) shows_turtle: bool,
+    ink: Option<&'a Ink>,
+    shows_turtle: bool,
 }
 
 impl<'a> DrawingView<'a> {
     /// A view of `drawing`.
     pub fn new(drawing: &'a Drawing, cache: &'a mut DrawingCache, colors: Colors) -> Self {
         DrawingView { drawing, cache, colors, ink: None, shows_turtle: true }
+    }
+
+    /// In the ink of `style`, if it names one.
+    pub(super) fn ink(self, style: &'a Style) -> Self {
+        DrawingView { ink: style.ink.as_ref(), ..self }
+    }
+
+    pub(super) fn without_turtle(self) -> Self {
+        DrawingView { shows_turtle: false, ..self }
     }
 }
 
@@ -125,4 +134,45 @@ fn braille(sketch: &Sketch, column: usize, row: usize) -> Option<(char, u8)> {
         }
     }
     char::from_u32(0x2800 + bits).zip(hue)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::drawing::through;
+
+    fn drawn(widget: impl Widget, columns: u16, rows: u16) -> Vec<String> {
+        let mut buffer = Buffer::empty(Rect::new(3, 2, columns, rows));
+        widget.render(buffer.area, &mut buffer);
+        let text = |row: Rect| row.positions().map(|at| buffer[at].symbol()).collect();
+        buffer.area.rows().map(text).collect()
+    }
+
+    #[test]
+    fn a_canvas_without_colours_is_shaded() {
+        let palette = std::array::from_fn(|index| [index as u8; 3]);
+        let canvas = Canvas::new(4, 2, &[255, 0, 255, 128, 0, 255, 255, 128], &palette);
+        assert_eq!(drawn(CanvasView::new(canvas, Colors::None), 6, 1), [" ▀▄█▒ "]);
+    }
+
+    #[test]
+    fn a_drawing_is_dotted_and_ends_in_its_turtle() {
+        let mut drawing = through([(9.0, 0.0), (9.0, 9.0)]);
+        drawing.heading = 90;
+        let mut cache = DrawingCache::default();
+        let view = DrawingView::new(&drawing, &mut cache, Colors::None);
+        assert_eq!(drawn(view, 4, 2), ["⠉⠉⠉⢹", "   ↓"]);
+    }
+
+    #[test]
+    fn every_picture_fits_the_smallest_areas() {
+        let (drawing, mut cache) = (through([(1e15, 3.0)]), DrawingCache::default());
+        let canvas = Canvas::new(5, 7, &[0; 35], &[[0; 3]; 256]);
+        for (columns, rows) in (1..5).flat_map(|columns| (1..5).map(move |rows| (columns, rows))) {
+            let view = DrawingView::new(&drawing, &mut cache, Colors::True);
+            assert!(drawn(view, columns, rows).concat().contains('→'));
+            let view = CanvasView::new(canvas, Colors::True);
+            assert!(drawn(view, columns, rows).concat().contains('▀'));
+        }
+    }
 }
