@@ -134,13 +134,13 @@ fn the_game_can_be_played() {
     let Some((terminal, _sandbox)) = start("snake.slx", &game) else { return };
     terminal.run("quintet run snake.slx");
     terminal.wait_until("the title", |screen| canvas_size(screen) == [80, 23]);
-    terminal.keys(&["Right"]);
-    // The snake runs into the wall, which turns red.
-    let wall = || terminal.styled_screen().lines().nth(22).unwrap().to_owned();
-    let before = wall();
-    assert!(
-        wait_until(|| (wall().contains("8;2;255;") && wall() != before).then_some(())).is_some()
-    );
+    // An arrow starts it. The snake then runs into the wall, which turns red.
+    let crash = || {
+        terminal.keys(&["Right"]);
+        let screen = terminal.styled_screen();
+        screen.lines().nth(22).filter(|wall| wall.contains("8;2;255;")).map(drop)
+    };
+    assert!(wait_until(crash).is_some());
     terminal.keys(&["q"]);
     assert_eq!(terminal.status(), 0);
 }

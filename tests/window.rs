@@ -215,7 +215,7 @@ mod on_x11 {
         let options = ["--scale", "1", "-o", "end.png"];
         let Some(mut window) = Window::open("snake.slx", &game, &options) else { return };
         let title = window.wait_for("the title", |image| image.at(0, 45) != 0);
-        window.send("key Right");
+        window.send("keydown Right");
         window.wait_for("the wall to be hit", |image| image.at(0, 45) != title.at(0, 45));
         window.send("key q");
         assert_eq!(window.status(), 0);
