@@ -2,7 +2,6 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
-use std::fmt;
 
 use quintet_core::{Fault, Host, Interrupt, Place, Stop};
 
@@ -193,11 +192,5 @@ pub(crate) fn no_device(port: u8) -> String {
 impl Clone for Devices {
     fn clone(&self) -> Self {
         Devices(self.0.iter().map(|(&port, device)| (port, (**device).copy())).collect())
-    }
-}
-
-impl fmt::Debug for Devices {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self.ports()).finish()
     }
 }

@@ -25,6 +25,13 @@ const PATIENCE: u64 = 400;
 /// The steps that it takes before a full graph is thrown away, which pays for building another.
 const PATIENCE_WHEN_FULL: u64 = 1 << 24;
 
+/// The bytes that a graph may take from the start, and at most.
+const FREE_GRAPH_SIZE: u64 = 2 << 20;
+const MAX_GRAPH_SIZE: u64 = 64 << 20;
+
+/// The steps that earn it each further byte.
+const STEPS_FOR_A_BYTE: u64 = 2;
+
 /// A budget that is shorter than this is left to the stepper.
 pub(crate) const SHORT_BUDGET: u64 = MAX_BLOCK_STEPS as u64;
 
@@ -55,7 +62,7 @@ impl Traps for NoTraps {
 /// machine shares it with its snapshots.
 pub(crate) struct Engine {
     graph: Graph,
-    max_graph_size: usize,
+    max_graph_size: u64,
     registers: Registers,
     native: Native,
     /// The steps that were left to the stepper for want of a translation.
@@ -66,7 +73,7 @@ impl Engine {
     pub(crate) fn new(graph: Graph, settings: &Settings) -> Engine {
         Engine {
             graph,
-            max_graph_size: (settings.max_memory / 8).clamp(1 << 20, 64 << 20) as usize,
+            max_graph_size: (settings.max_memory / 8).clamp(FREE_GRAPH_SIZE, MAX_GRAPH_SIZE),
             registers: [0; 256],
             native: Native::new(settings.engine),
             stepped: if settings.engine == quintet_core::Engine::Jit { PATIENCE } else { 0 },
@@ -113,17 +120,26 @@ impl Engine {
         Ok(())
     }
 
-    fn is_full(&self) -> bool {
-        self.graph.size() > self.max_graph_size
+    /// The graph grows only as the run goes on, so that code which runs once is mostly stepped.
+    fn is_full(&self, vm: &Vm) -> bool {
+        let earned = FREE_GRAPH_SIZE + vm.steps / STEPS_FOR_A_BYTE;
+        self.graph.is_bloated() || self.graph.size() as u64 > earned.min(self.max_graph_size)
+    }
+
+    fn start_again_if_need_be(&mut self) {
+        let is_stuck =
+            self.graph.size() as u64 > self.max_graph_size && self.stepped > PATIENCE_WHEN_FULL;
+        if is_stuck || self.graph.is_bloated() {
+            self.graph.is_frugal |= self.graph.is_bloated();
+            self.graph.clear();
+            self.native.forget();
+        }
     }
 
     /// A version of the block at `pc` that the machine's state fits.
     fn entry(&mut self, vm: &Vm, floor: u8) -> Option<BlockId> {
-        if self.is_full() && self.stepped > PATIENCE_WHEN_FULL {
-            self.graph = Graph::new(vm.image.clone(), self.graph.surroundings.clone());
-            self.native.forget();
-        }
-        let may_add = self.stepped > PATIENCE && !self.is_full();
+        self.start_again_if_need_be();
+        let may_add = self.stepped > PATIENCE && !self.is_full(vm);
         let versions = self.graph.versions_at(vm.pc);
         if versions.is_empty() && !may_add {
             return None;
@@ -165,18 +181,21 @@ impl Engine {
         let mut cursor = Cursor { block, index: 0, fuel };
         self.enter(vm, block);
         let mut pause = Pause::Alarm;
-        let left = loop {
-            match self.resolve(pause, vm, host, &mut cursor, traps.floor()) {
-                Break(left) => break left,
-                Continue(Some(next)) => pause = next,
-                Continue(None) => {
+        loop {
+            let fuel = cursor.fuel;
+            let next =
+                self.resolve(pause, vm, host, &mut cursor, traps.floor()).map_continue(|next| {
                     let (code, registers) = (&mut self.graph.code, &mut self.registers);
-                    pause = interp::run(code, registers, vm, host, traps, &mut cursor);
-                }
+                    next.unwrap_or_else(|| {
+                        interp::run(code, registers, vm, host, traps, &mut cursor)
+                    })
+                });
+            vm.steps += (fuel - cursor.fuel) as u64;
+            match next {
+                Continue(next) => pause = next,
+                Break(stop) => return stop.map_or(Ok(()), Err),
             }
-        };
-        vm.steps += (fuel - cursor.fuel) as u64;
-        left.map_or(Ok(()), Err)
+        }
     }
 
     /// Deals with `pause`. It breaks once the machine is in its real state, with the stop if the
@@ -191,7 +210,7 @@ impl Engine {
     ) -> ControlFlow<Option<Stop>, Option<Pause>> {
         let block = cursor.block;
         match pause {
-            Pause::Alarm if !self.graph.is_translated(block) && self.is_full() => {
+            Pause::Alarm if !self.graph.is_translated(block) && self.is_full(vm) => {
                 self.leave_before(vm, block);
             }
             Pause::Alarm => {
@@ -207,7 +226,7 @@ impl Engine {
                     }
                 }
             }
-            Pause::NewCase => match self.add_case(cursor) {
+            Pause::NewCase => match self.add_case(vm, cursor) {
                 Some(key) => self.leave(vm, &Checkpoint::at(&key)),
                 None => return Continue(None),
             },
@@ -238,12 +257,12 @@ impl Engine {
 
     /// Teaches the dispatch at `cursor` where it is going. If there is no room to, takes it there
     /// and gives the place.
-    fn add_case(&mut self, cursor: &mut Cursor) -> Option<Key> {
+    fn add_case(&mut self, vm: &Vm, cursor: &mut Cursor) -> Option<Key> {
         let Exit::Dispatch { shape, steps } = &self.graph.block(cursor.block).exit else {
             unreachable!("only a dispatch has cases")
         };
         let key = Key { pc: self.registers[usize::from(TARGET)], shape: (**shape).clone() };
-        if self.is_full() {
+        if self.is_full(vm) {
             cursor.fuel -= i64::from(*steps);
             return Some(key);
         }

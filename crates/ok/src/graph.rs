@@ -10,6 +10,9 @@ use crate::ir::{Block, BlockId, Checkpoint, Exit, Inst, Key};
 use crate::isa::Image;
 use crate::translate::translate;
 
+/// A graph with fewer blocks than this is never worth starting again.
+const BLOATED_BLOCKS: usize = 2000;
+
 /// How many versions a block has. The more there are, the less a new one may assume.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(crate) enum Crowding {
@@ -43,6 +46,9 @@ pub(crate) struct Graph {
     pub(crate) code: Code,
     versions: FxHashMap<u32, Vec<BlockId>>,
     recursive: FxHashSet<u32>,
+    /// Whether a return address is forgotten at the end of a block, so that a routine is not copied
+    /// for each chain of calls that reaches it.
+    pub(crate) is_frugal: bool,
     /// Roughly the memory that it takes.
     size: usize,
 }
@@ -50,7 +56,18 @@ pub(crate) struct Graph {
 impl Graph {
     pub(crate) fn new(image: Image, surroundings: Surroundings) -> Graph {
         let (nodes, code, versions, recursive) = Default::default();
-        Graph { image, surroundings, nodes, code, versions, recursive, size: 0 }
+        Graph { image, surroundings, nodes, code, versions, recursive, is_frugal: false, size: 0 }
+    }
+
+    /// Throws away every block.
+    pub(crate) fn clear(&mut self) {
+        let empty = Graph::new(self.image.clone(), std::mem::take(&mut self.surroundings));
+        *self = Graph { is_frugal: self.is_frugal, ..empty };
+    }
+
+    /// Whether copies of routines have made it too large to compile, where it need not be.
+    pub(crate) fn is_bloated(&self) -> bool {
+        !self.is_frugal && self.nodes.len() > BLOATED_BLOCKS.max(4 * self.versions.len())
     }
 
     pub(crate) fn size(&self) -> usize {

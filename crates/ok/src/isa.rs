@@ -188,3 +188,30 @@ impl Image {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_reference_lists_every_instruction() {
+        let reference = include_str!("../../../docs/ok/reference.md");
+        for edition in Edition::ALL {
+            for (opcode, op) in edition.ops().iter().enumerate() {
+                let effect = op.help().replacen(") ", ")` ", 1);
+                let row = format!("| `{opcode:x}` | `{}` | `{effect} |", op.name());
+                assert!(reference.contains(&row), "{row}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_instruction_encodes_as_the_byte_that_it_was_decoded_from() {
+        for edition in Edition::ALL {
+            for byte in 0..=255 {
+                let encoded = Instr::decode(byte, edition).map(|instr| instr.encode(edition));
+                assert_eq!(encoded, (byte >= 0x80).then_some(byte));
+            }
+        }
+    }
+}

@@ -22,8 +22,8 @@ use crate::{Device, Rom};
 /// The frames that a fault's backtrace keeps.
 const BACKTRACE_FRAMES: usize = 16;
 
-/// An ok computer.
-#[derive(Clone, Debug)]
+/// An ok computer. A clone is a snapshot.
+#[derive(Clone)]
 pub struct Vm {
     pub(crate) image: Image,
     pub(crate) ram: Ram,
@@ -42,12 +42,16 @@ pub struct Vm {
 }
 
 /// An engine that is made when it is first needed, and that snapshots share.
-#[derive(Clone, Default)]
-struct SharedEngine(Rc<RefCell<Option<Box<Engine>>>>);
+type SharedEngine = Rc<RefCell<Option<Box<Engine>>>>;
 
-impl fmt::Debug for SharedEngine {
+impl fmt::Debug for Vm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("..")
+        f.debug_struct("Vm")
+            .field("pc", &self.pc)
+            .field("steps", &self.steps)
+            .field("stack", &self.stack())
+            .field("return_stack", &self.return_stack())
+            .finish_non_exhaustive()
     }
 }
 
@@ -144,7 +148,7 @@ impl Vm {
         traps: &impl engine::Traps,
     ) -> Result<(), Stop> {
         // The engine is taken if a host or a device runs a snapshot in the middle of a step.
-        let Ok(mut engine) = shared.0.try_borrow_mut() else {
+        let Ok(mut engine) = shared.try_borrow_mut() else {
             return self.step_until(host, budget, traps);
         };
         engine.take_if(|engine| engine.surroundings().stops != stops);
@@ -189,7 +193,7 @@ impl Machine for Vm {
     }
 
     fn engine_stats(&self) -> EngineStats {
-        let engine = self.engine.0.try_borrow().ok();
+        let engine = self.engine.try_borrow().ok();
         engine.and_then(|engine| Some(engine.as_ref()?.stats())).unwrap_or_default()
     }
 

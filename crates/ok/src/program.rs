@@ -8,8 +8,9 @@ use quintet_core::{
 };
 
 use crate::assemble::{self, Unit, Variable};
+use crate::disassemble::{Targets, disassemble};
 use crate::isa::Image;
-use crate::{Model, Vm, disassemble};
+use crate::{Model, Vm};
 
 /// An ok program: the start of ROM, and the model that it is for.
 #[derive(Clone, Debug)]
@@ -91,13 +92,13 @@ impl Program for Rom {
     }
 
     fn disassemble(&self) -> Option<String> {
-        Some(disassemble::disassemble(&self.image))
+        Some(disassemble(&self.image))
     }
 
     fn source_map(&self) -> &SourceMap {
         self.source_map.get_or_init(|| match &self.unit {
             Some(unit) => unit.source_map(&self.image),
-            None => SourceMap::new(Vec::new(), disassemble::labels(&self.image)),
+            None => SourceMap::new(Vec::new(), Targets::find(&self.image).labels()),
         })
     }
 

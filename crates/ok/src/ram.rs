@@ -30,7 +30,6 @@ pub(crate) fn flat_marks(model: Model) -> usize {
     (page_count(model) + 1) * PAGE_SIZE
 }
 
-#[derive(Debug)]
 pub(crate) struct Ram {
     model: Model,
     last_in_page: u32,

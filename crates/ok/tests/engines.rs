@@ -109,3 +109,18 @@ fn generated_programs_run_long_and_mostly_compiled() {
     assert!(steps > 20 * 20_000 / 2, "{steps} steps");
     assert!(compiled > steps / 2 || !cfg!(feature = "jit"), "{compiled} of {steps} steps compiled");
 }
+
+#[test]
+fn a_program_with_too_many_chains_of_calls_is_translated_again_without_them() {
+    let calls: String =
+        (0..60).map(|n| format!("dup1 {n}:1 add1 .f{} call add1 ", n % 20)).collect();
+    let routine = |n: u32| {
+        let skip =
+            |label: char| format!("dup1 1:1 and1 0:1 eq1 .{label}{n} branch 3:1 div1 ({label}{n})");
+        format!("(f{n}) 37:1 mul1 {} {} .f{} call return\n", skip('a'), skip('b'), n + 1)
+    };
+    let routines: String = (0..40).map(routine).collect();
+    let text = format!("include std #00 (l) {calls} .l jmp {routines} (f40) return");
+    let rom = assemble(Default::default(), &text);
+    compare_engines(&rom, Settings::default(), usize::MAX, &[100_001; 4]);
+}

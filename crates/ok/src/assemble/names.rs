@@ -32,8 +32,8 @@ pub(super) struct Dictionary {
 }
 
 impl Dictionary {
-    pub(super) fn contains(&self, name: &str) -> bool {
-        self.definitions.contains_key(name)
+    pub(super) fn defined_at(&self, name: &str) -> Option<&Span> {
+        Some(&self.definitions.get(name)?.span)
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

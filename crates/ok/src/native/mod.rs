@@ -38,6 +38,11 @@ const TRIPS_JUDGED: u64 = 1024;
 /// The stores into its variables that a unit may exit for before it is compiled without them.
 const ALIASES_ALLOWED: u32 = 256;
 
+/// The instructions that may be compiled from the start, and the steps that earn each further one.
+/// Compiling an instruction takes about as long as interpreting that many.
+const FREE_INSTRUCTIONS: u64 = 10_000;
+const STEPS_FOR_AN_INSTRUCTION: u64 = 20_000;
+
 pub(crate) struct Native {
     compiler: Compiler<Function>,
     /// By block.
@@ -46,6 +51,7 @@ pub(crate) struct Native {
     aliased: Vec<u32>,
     /// Whether the job under way is for a graph that has been thrown away.
     is_job_stale: bool,
+    compiled_instructions: u64,
     compiled_steps: u64,
 }
 
@@ -68,7 +74,14 @@ struct Unit {
 impl Native {
     pub(crate) fn new(engine: Engine) -> Native {
         let (compiler, spots, aliased) = (Compiler::new(engine), Vec::new(), Vec::new());
-        Native { compiler, spots, aliased, is_job_stale: false, compiled_steps: 0 }
+        Native {
+            compiler,
+            spots,
+            aliased,
+            is_job_stale: false,
+            compiled_instructions: 0,
+            compiled_steps: 0,
+        }
     }
 
     pub(crate) fn stats(&self) -> EngineStats {
@@ -109,7 +122,7 @@ impl Native {
         if !self.spot(block).is_covered {
             let routine = &mut graph.code.routines[block as usize];
             routine.alarm = routine.runs + RUNS_BETWEEN_LOOKS;
-            if self.warm(block, STEPS_BETWEEN_LOOKS) {
+            if self.warm(vm, block, STEPS_BETWEEN_LOOKS) {
                 // At first sight of each block, taking in all that it leads to would be quadratic.
                 self.compile(graph, vm, block, self.compiler.engine() == Engine::Jit);
                 host.poll()?;
@@ -134,11 +147,12 @@ impl Native {
     }
 
     /// Counts `steps` at `block`, and says whether to compile it now.
-    fn warm(&mut self, block: BlockId, steps: u32) -> bool {
+    fn warm(&mut self, vm: &Vm, block: BlockId, steps: u32) -> bool {
         if !self.spot(block).heat.add(steps) {
             return false;
         }
-        let is_ready = self.compiler.is_ready();
+        let earned = FREE_INSTRUCTIONS + vm.steps / STEPS_FOR_AN_INSTRUCTION;
+        let is_ready = self.compiled_instructions < earned && self.compiler.is_ready();
         let heat = &mut self.spot(block).heat;
         if is_ready {
             heat.cool()
@@ -151,7 +165,7 @@ impl Native {
     /// A unit had to exit on the way to code that is compiled too. If that is common, make them one.
     fn rejoin(&mut self, graph: &mut Graph, vm: &Vm, block: BlockId) {
         let block = graph.version_of(block);
-        if self.spot(block).is_covered && self.warm(block, TRIP_COST) {
+        if self.spot(block).is_covered && self.warm(vm, block, TRIP_COST) {
             self.compile(graph, vm, block, false);
         }
     }
@@ -162,6 +176,7 @@ impl Native {
             region::translate_ahead(graph, root);
         }
         let region = Region::grow(graph, root, |id| !(only_new_blocks && is_covered(id)));
+        self.compiled_instructions += region.size as u64;
         let variables = variables::choose(&region, &vm.ram, &self.aliased);
         let (image, is_flat) = (vm.image.clone(), vm.ram.may_be_flat());
         self.compiler.start(move |unit| emit::function(unit, &region, &variables, image, is_flat));

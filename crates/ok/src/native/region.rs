@@ -9,7 +9,7 @@ use crate::graph::Graph;
 use crate::ir::{self, Block, BlockId, Edge, Exit, Reg, TARGET, ZERO};
 
 /// Bounds a job to some tens of milliseconds.
-const MAX_INSTRUCTIONS: usize = 2000;
+const MAX_INSTRUCTIONS: usize = 3000;
 
 /// The blocks that `--engine jit` translates before they have run.
 const BLOCKS_AHEAD: usize = 48;
@@ -29,6 +29,8 @@ pub(super) struct Region {
     pub(super) members: FxHashMap<BlockId, Member>,
     /// The root and the head of every loop. Fuel is checked at these alone.
     pub(super) entries: Vec<BlockId>,
+    /// In instructions.
+    pub(super) size: usize,
     /// The registers that each version in the region, or just outside it, is entered with.
     parameters: FxHashMap<BlockId, Vec<Reg>>,
 }
@@ -102,7 +104,8 @@ impl Region {
             let runs = graph.code.routines[id as usize].runs;
             members.insert(id, Member { block, edges, is_tight, runs });
         }
-        let mut region = Region { order: Vec::new(), members, entries: vec![root], parameters };
+        let mut region =
+            Region { order: Vec::new(), members, entries: vec![root], size, parameters };
         region.find_loops(root);
         region
     }

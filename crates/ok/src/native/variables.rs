@@ -4,7 +4,7 @@
 //! store to such a *variable* still goes through to RAM, so loads through pointers and exits need
 //! no care. A store through a pointer must miss them all, which takes one range check.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::region::Region;
@@ -17,7 +17,10 @@ const MAX_VARIABLES: usize = 24;
 const FIRST_ADDRESS: u32 = 8;
 
 /// A wider gap between two variables is likely to be an array.
-const WIDEST_GAP: u32 = 32;
+const WIDEST_GAP: u32 = 256;
+
+/// A smaller offset from a pointer is taken for a field, and not for the start of an array.
+const LOWEST_ARRAY: u32 = 16;
 
 /// With more addresses known to be stored to through pointers, no guess is worth making.
 const MAX_ALIASED: usize = 8;
@@ -45,14 +48,18 @@ fn end((address, size): Variable) -> u64 {
 
 /// `aliased` are addresses that the span must keep clear of.
 pub(super) fn choose(region: &Region, ram: &Ram, aliased: &[u32]) -> Variables {
-    let (uses, has_pointer_stores) = survey(region);
+    let (uses, offsets) = survey(region);
+    let arrays = offsets.iter().filter(|&&offset| offset >= LOWEST_ARRAY);
     let is_overwritten = |&variable: &Variable| {
         let nearby = uses.range((variable.0 - 3, 0)..=((end(variable) - 1) as u32, 4));
         let mut stores = nearby.filter(|(other, it)| it.is_stored && **other != variable);
         stores.any(|(&other, _)| end(other) > variable.0.into())
     };
     let is_aliased = |start: u32, end: u64| {
-        aliased.iter().any(|&at| u64::from(at) + 4 > start.into() && u64::from(at) < end)
+        aliased
+            .iter()
+            .chain(arrays.clone())
+            .any(|&at| u64::from(at) + 4 > start.into() && u64::from(at) < end)
     };
     let mut all: Vec<Variable> = (uses.iter().filter(|(_, it)| it.weight > 0).map(|(at, _)| *at))
         .filter(|&(address, size)| {
@@ -60,7 +67,7 @@ pub(super) fn choose(region: &Region, ram: &Ram, aliased: &[u32]) -> Variables {
         })
         .filter(|variable| !is_overwritten(variable))
         .collect();
-    if has_pointer_stores {
+    if !offsets.is_empty() {
         all.retain(|&it| aliased.len() <= MAX_ALIASED && !is_aliased(it.0, end(it)));
         let clusters = all.chunk_by(|&low, &high| {
             u64::from(high.0) <= end(low) + u64::from(WIDEST_GAP) && !is_aliased(low.0, end(high))
@@ -75,9 +82,9 @@ pub(super) fn choose(region: &Region, ram: &Ram, aliased: &[u32]) -> Variables {
     Variables { span: start..all.iter().copied().map(end).max().unwrap_or(0), all }
 }
 
-/// The accesses at constant addresses, and whether there is a store at any other.
-fn survey(region: &Region) -> (BTreeMap<Variable, Use>, bool) {
-    let (mut uses, mut has_pointer_stores) = (BTreeMap::<Variable, Use>::new(), false);
+/// The accesses at constant addresses, and the offsets of the stores through pointers.
+fn survey(region: &Region) -> (BTreeMap<Variable, Use>, BTreeSet<u32>) {
+    let (mut uses, mut offsets) = (BTreeMap::<Variable, Use>::new(), BTreeSet::new());
     for member in region.members.values() {
         for inst in &member.block.insts {
             match *inst {
@@ -87,10 +94,10 @@ fn survey(region: &Region) -> (BTreeMap<Variable, Use>, bool) {
                 Inst::Store { address: Address { base: ZERO, offset }, size, .. } => {
                     uses.entry((offset, size)).or_default().is_stored = true;
                 }
-                Inst::Store { .. } => has_pointer_stores = true,
+                Inst::Store { address, .. } => _ = offsets.insert(address.offset),
                 _ => {}
             }
         }
     }
-    (uses, has_pointer_stores)
+    (uses, offsets)
 }

@@ -31,6 +31,9 @@ const KEEP_TOP: Keep = [2, 0];
 
 const KEEP_NONE: Keep = [0, 0];
 
+/// The levels of a recursion that are inlined between two real calls.
+const INLINED_RECURSION: usize = 1;
+
 /// The `drp`s that an arm takes in, so that the address of a jump not taken stays a constant.
 const ARM_DROPS: u32 = 4;
 
@@ -181,20 +184,29 @@ impl Walk<'_> {
     /// Follows a jump. It is a call if the address after it is on a stack.
     fn jump(&mut self, target: u32, graph: &mut Graph) -> Option<End> {
         let link = std::mem::replace(&mut self.pc, target);
-        let held = self.path.windows.iter().flat_map(|window| &window.bytes);
-        let copies =
-            held.filter(|byte| byte.source == Operand::Const(link) && byte.index == 0).count();
+        let copies = self.held_constants().filter(|&number| number == link).count();
         if copies == 0 {
             return None;
         }
         if copies > 1 {
             graph.mark_recursive(target);
         }
-        if graph.is_recursive(target) {
+        let is_link = |number: &u32| *number == link || self.links.contains(number);
+        if graph.is_recursive(target)
+            && self.held_constants().filter(is_link).count() > INLINED_RECURSION
+        {
             return Some(End::Edge(KEEP_TOP));
         }
         self.links.push(link);
         None
+    }
+
+    fn held_constants(&self) -> impl Iterator<Item = u32> {
+        let held = self.path.windows.iter().flat_map(|window| &window.bytes);
+        held.filter_map(|byte| match byte.source {
+            Operand::Const(number) if byte.index == 0 => Some(number),
+            _ => None,
+        })
     }
 
     fn fork(mut self, instr: Instr, flag: ir::Reg, graph: &mut Graph) -> Draft {
@@ -255,11 +267,13 @@ impl Walk<'_> {
     /// The most telling version of the block at `pc` that exists or that there is room for.
     fn next_key(&self, keep: Keep, graph: &Graph) -> Key {
         let key = |keep| Key { pc: self.pc, shape: self.shape(keep) };
-        let choices = [(keep, Crowding::Low), (KEEP_TOP, Crowding::High)].into_iter();
-        let mut keys = choices.map(|(keep, allowed)| (key(keep), allowed));
-        let found =
-            keys.find(|(key, allowed)| graph.crowding(self.pc) <= *allowed || graph.has(key));
-        found.map_or_else(|| key(KEEP_NONE), |(key, _)| key)
+        let is_allowed = |key: &Key, crowding| {
+            let has_link = key.shape.iter().flat_map(|it| &it.slots).any(|it| it.link.is_some());
+            !(graph.is_frugal && has_link) && (graph.crowding(key.pc) <= crowding || graph.has(key))
+        };
+        (Some(key(keep)).filter(|key| is_allowed(key, Crowding::Low)))
+            .or_else(|| Some(key(KEEP_TOP)).filter(|key| is_allowed(key, Crowding::High)))
+            .unwrap_or_else(|| key(KEEP_NONE))
     }
 
     fn shape(&self, keep: Keep) -> Shape {

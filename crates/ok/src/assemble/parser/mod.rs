@@ -3,26 +3,23 @@
 //! Whatever the original language lacks (numbers, `const`, `var`, `include` and `:*`) is looked for
 //! only in a token that would otherwise be an unknown word, so no older program changes.
 
+mod items;
+
 use std::collections::HashSet;
 
-use quintet_core::syntax::{hex_bytes, quote, unescape};
-use quintet_core::{Diagnostic, Diagnostics, LoadError, Loader, Source, Span};
+use quintet_core::syntax::quote;
+use quintet_core::{Diagnostic, Diagnostics, Limit, LoadError, Loader, Source, Span};
 
-use super::expand::literal;
-use super::names::{Dictionary, Meaning, Scope, UNRESOLVED};
+use super::names::{Dictionary, Meaning, Scope};
 use super::token::{self, Number, Tokens};
-use super::{Body, Item, Kind, LabelDef, Unit, Variable, library};
-use crate::isa::{HALT, Instr, Op};
-use crate::lint::{self, Pushed};
-use crate::program::too_large;
+use super::{Body, Kind, Unit, Variable, library};
+use crate::Model;
+use crate::lint::Pushed;
 use crate::semantics::console;
-use crate::{Edition, Model};
 
-/// The most tokens that a program may expand to, counting each use of a word as one.
-const MAX_EXPANSION: u64 = 1 << 26;
-
-/// The largest ROM that is assembled, which is the largest file that can be loaded.
-const MAX_ROM_BYTES: u64 = quintet_core::MAX_FILE_BYTES as u64;
+/// What a token of source counts toward the memory limit, past the first so many.
+const BYTES_A_TOKEN: u64 = 48;
+const FREE_TOKENS: u64 = 1 << 18;
 
 const MAX_INCLUDE_DEPTH: usize = 64;
 
@@ -46,6 +43,7 @@ pub(crate) fn parse(
         unit: Unit { model, main: Body::default(), words, labels, pool, variables },
         diagnostics: Diagnostics::default(),
         dictionary: Dictionary::default(),
+        unknown: Vec::new(),
         globals: Scope::default(),
         open_word: None,
         open_files: Vec::new(),
@@ -54,8 +52,13 @@ pub(crate) fn parse(
         next_variable: FIRST_VARIABLE,
         pushed: None,
         is_too_large: false,
+        tokens_left: (loader.max_memory() / BYTES_A_TOKEN).max(FREE_TOKENS),
     };
     parser.file(source);
+    if parser.tokens_left == 0 {
+        return Err(Limit::Memory.into());
+    }
+    parser.report_unknown_words();
     parser.resolve_globals();
     // After an error, a name may only seem unused, because its use is misspelt.
     if parser.diagnostics.errors() == 0 {
@@ -69,6 +72,8 @@ struct Parser<'a> {
     unit: Unit,
     diagnostics: Diagnostics,
     dictionary: Dictionary,
+    /// The words that were not defined where they were used.
+    unknown: Vec<(String, Span)>,
     globals: Scope,
     open_word: Option<OpenWord>,
     /// The names of the files being read, outermost first.
@@ -79,6 +84,8 @@ struct Parser<'a> {
     /// What the last token pushed, for lints.
     pushed: Option<Pushed>,
     is_too_large: bool,
+    /// Before the memory limit is reached.
+    tokens_left: u64,
 }
 
 /// The word that is being defined.
@@ -100,7 +107,12 @@ impl Parser<'_> {
         }
     }
 
+    fn mistakes(&self) -> usize {
+        self.diagnostics.errors() + self.unknown.len()
+    }
+
     fn next_token(&mut self, tokens: &mut Tokens<'_>) -> Option<Span> {
+        self.tokens_left = self.tokens_left.checked_sub(1)?;
         tokens.find_map(|token| token.map_err(|error| self.diagnostics.push(error)).ok())
     }
 
@@ -121,8 +133,10 @@ impl Parser<'_> {
         let mut tokens = Tokens::new(source);
         while let Some(token) = self.next_token(&mut tokens) {
             let result = match token.text() {
-                text if self.dictionary.contains(text) => self.item(&token),
-                ":" => self.definition(&token, &mut tokens, None),
+                text if self.dictionary.defined_at(text).is_some() => self.item(&token),
+                ":" => self
+                    .argument(&mut tokens, ":", "a name")
+                    .map(|name| self.definition(&token, &name, &mut tokens, None)),
                 ":*" => self.definition_for_each_size(&token, &mut tokens),
                 ";" => Err(Diagnostic::error("`;` has no definition to end")),
                 "const" => self.constant(&mut tokens),
@@ -144,11 +158,16 @@ impl Parser<'_> {
     }
 
     fn definition_for_each_size(&mut self, colon: &Span, tokens: &mut Tokens<'_>) -> Parsed {
-        let (start, errors) = (tokens.clone(), self.diagnostics.errors());
+        let name = self.argument(tokens, ":*", "a name")?;
+        let (start, mistakes) = (tokens.clone(), self.mistakes());
         for suffix in SIZES {
-            if self.diagnostics.errors() == errors {
+            if self.mistakes() == mistakes {
                 *tokens = start.clone();
-                self.definition(colon, tokens, Some(suffix))?;
+                self.definition(colon, &name, tokens, Some(suffix));
+            } else {
+                // One size is enough to show a mistake. This only keeps uses from adding more.
+                let faulty = Meaning::Word(self.unit.words.len() as u32 - 1);
+                _ = self.define(&format!("{}{suffix}", name.text()), &name, faulty);
             }
         }
         Ok(())
@@ -157,24 +176,23 @@ impl Parser<'_> {
     fn definition(
         &mut self,
         colon: &Span,
+        span: &Span,
         tokens: &mut Tokens<'_>,
         suffix: Option<&'static str>,
-    ) -> Parsed {
-        let span = self.argument(tokens, colon.text(), "a name")?;
+    ) {
         let name = format!("{}{}", span.text(), suffix.unwrap_or_default());
         let body = Body { is_library: self.is_in_library, ..Body::default() };
         self.open_word = Some(OpenWord { name, body, labels: Scope::default(), suffix });
         let ended = self.body(colon, tokens);
+        self.report(ended, colon);
         // Even a faulty word is defined, so that its uses add no more errors.
         if let Some(OpenWord { name, mut body, labels, .. }) = self.open_word.take() {
             labels.resolve(&mut body);
             self.unit.words.push(body);
-            let defined =
-                self.define(&name, &span, Meaning::Word(self.unit.words.len() as u32 - 1));
-            self.report(defined, &span);
+            let defined = self.define(&name, span, Meaning::Word(self.unit.words.len() as u32 - 1));
+            self.report(defined, span);
         }
         self.pushed = None;
-        ended
     }
 
     /// Reads up to the `;`, or up to a `:` that shows it to be missing.
@@ -186,7 +204,7 @@ impl Parser<'_> {
             let token = token.ok_or_else(|| Diagnostic::error("this definition has no `;`"))?;
             match token.text() {
                 ";" => return Ok(()),
-                ":" | ":*" if !self.dictionary.contains(token.text()) => {
+                ":" | ":*" if self.dictionary.defined_at(token.text()).is_none() => {
                     *tokens = before;
                     return Err(Diagnostic::error("definitions do not nest")
                         .at(token)
@@ -298,165 +316,6 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Reads a token that may stand in a definition.
-    fn item(&mut self, token: &Span) -> Parsed {
-        let pushed = self.pushed.take();
-        let text = token.text();
-        match text.as_bytes()[0] {
-            b'(' => self.label(token),
-            b'"' => self.string(token),
-            b'$' => match hex_bytes(&text[1..]).filter(|bytes| !bytes.is_empty()) {
-                Some(bytes) => self.add_bytes(bytes, token),
-                None => {
-                    let message = format!("{} needs an even number of hex digits", quote(text));
-                    Err(Diagnostic::error(message))
-                }
-            },
-            _ => {
-                let suffix = self.open_word.as_ref().and_then(|word| word.suffix);
-                match (suffix, text.strip_suffix('*')) {
-                    (Some(suffix), Some(stem)) if !stem.is_empty() => {
-                        self.word(&format!("{stem}{suffix}"), token, pushed)
-                    }
-                    _ => self.word(text, token, pushed),
-                }
-            }
-        }
-    }
-
-    fn label(&mut self, token: &Span) -> Parsed {
-        if !token.text().ends_with(')') || token.text() == "()" {
-            return Err(Diagnostic::error(format!("{} is no label", quote(token.text())))
-                .with_help("a label is `(name)`, with no spaces; a comment starts with `\\`"));
-        }
-        let span = inside(token);
-        let (scope, body, is_global) = match &mut self.open_word {
-            Some(word) => (&mut word.labels, &word.body, false),
-            None => (&mut self.globals, &self.unit.main, true),
-        };
-        scope.declare(LabelDef { span, offset: body.size, is_global }, &mut self.unit.labels)
-    }
-
-    fn string(&mut self, token: &Span) -> Parsed {
-        let lit = Instr::new(Op::Lit, 1).encode(self.unit.model.edition());
-        let bytes = unescape(&inside(token), "nt0")?;
-        self.add_bytes(bytes.into_iter().rev().flat_map(|byte| [lit, byte]), token)
-    }
-
-    /// Reads a mnemonic, a literal or a name, with any `?` before it.
-    fn word(&mut self, text: &str, token: &Span, pushed: Option<Pushed>) -> Parsed {
-        let (model, edition) = (self.unit.model, self.unit.model.edition());
-        let name = text.strip_prefix('?').unwrap_or(text);
-        let is_conditional = name != text;
-        if name.starts_with('.') {
-            self.pushed = (!is_conditional).then_some(Pushed::Label);
-            let instr = Instr { op: Op::Lit, size: model.word_size(), is_conditional };
-            return self.add(Kind::Label(instr, UNRESOLVED), token);
-        }
-        if let Some(instr) = token::mnemonic(name, edition, model.word_size()) {
-            let instr = Instr { is_conditional, ..instr? };
-            if let Some(lint) = pushed.and_then(|pushed| lint::suspect(pushed, instr, model)) {
-                self.diagnostics.push(lint.at(token.clone()));
-            }
-            return self.add_bytes([instr.encode(edition)], token);
-        }
-        let takes_no_flag = || {
-            Err(Diagnostic::error(format!("{} cannot be conditional", quote(name)))
-                .with_help("`?` goes before a mnemonic other than `hlt`, a number or a `.label`"))
-        };
-        if name.eq_ignore_ascii_case(HALT) {
-            return if is_conditional { takes_no_flag() } else { self.add_bytes([0], token) };
-        }
-        if let Some(Meaning::Word(word)) = self.dictionary.get(name) {
-            return if is_conditional {
-                takes_no_flag()
-            } else {
-                self.add(Kind::Word(word), token)
-            };
-        }
-        let Some(number) = self.number(name) else { return self.unknown_word(name, token) };
-        let (value, size) = number?.fit(name, model)?;
-        self.pushed = (!is_conditional).then_some(Pushed::Number { value, size });
-        self.add_bytes(literal(Instr { op: Op::Lit, size, is_conditional }, value, edition), token)
-    }
-
-    fn unknown_word(&mut self, name: &str, token: &Span) -> Parsed {
-        let model = self.unit.model;
-        if let Some(help) = self.why_unknown(name) {
-            return Err(Diagnostic::error(format!("unknown word {}", quote(name))).with_help(help));
-        }
-        let mnemonics = model.edition().mnemonics().map(|op| -> &str { op.name() });
-        let known = mnemonics.chain([HALT]).chain(KEYWORDS).chain(self.dictionary.names());
-        self.diagnostics.push_unknown("word", name, token.clone(), known);
-        Ok(())
-    }
-
-    /// A likelier cause than a misspelling, if there is one.
-    fn why_unknown(&self, name: &str) -> Option<String> {
-        let model = self.unit.model;
-        let has_mnemonic = |name, edition: &Edition| token::mnemonic(name, *edition, 1).is_some();
-        let stem = name.trim_end_matches(|last: char| last.is_ascii_digit());
-        let help = if self.diagnostics.errors() >= Diagnostics::KEPT {
-            return None;
-        } else if self.open_word.as_ref().is_some_and(|word| word.name == name) {
-            "a word is expanded in place, so it cannot use itself; call a label instead"
-        } else if KEYWORDS.contains(&name) {
-            "it cannot stand inside a definition"
-        } else if library::defines(model, name) {
-            "the library has it: put `include std` first"
-        } else if let Some(other) = Edition::ALL.iter().find(|other| has_mnemonic(name, other)) {
-            return Some(format!("it is a mnemonic of --edition {}", other.name()));
-        } else if has_mnemonic(stem, &model.edition()) {
-            "an operand has 1 to 4 bytes"
-        } else if stem.eq_ignore_ascii_case(Op::Lit.name()) {
-            "a literal is written as its number: `#2a`, `42` or `42:1`"
-        } else if name.starts_with(':') || name.ends_with(';') {
-            "`:` and `;` need white space around them"
-        } else {
-            return None;
-        };
-        Some(help.to_owned())
-    }
-
-    fn add_bytes(&mut self, bytes: impl IntoIterator<Item = u8>, token: &Span) -> Parsed {
-        let start = self.unit.pool.len();
-        self.unit.pool.extend(bytes);
-        let end = u32::try_from(self.unit.pool.len());
-        let end = end.map_err(|_| Diagnostic::error("the source holds more than 4 GiB of code"))?;
-        self.add(Kind::Bytes(start as u32..end), token)
-    }
-
-    fn add(&mut self, kind: Kind, token: &Span) -> Parsed {
-        let size = self.unit.size_of(&kind);
-        let cost = match kind {
-            Kind::Word(word) => self.unit.words[word as usize].cost.saturating_add(1),
-            _ => 1,
-        };
-        let body = self.open_word.as_mut().map_or(&mut self.unit.main, |word| &mut word.body);
-        body.size = body.size.saturating_add(size);
-        body.cost = body.cost.saturating_add(cost);
-        body.items.push(Item { kind, span: token.clone() });
-        if self.is_too_large {
-            return Ok(());
-        }
-        self.check_size().inspect_err(|_| self.is_too_large = true)
-    }
-
-    fn check_size(&self) -> Parsed {
-        let (Body { size, cost, .. }, model) = (&self.unit.main, self.unit.model);
-        let message = if *cost > MAX_EXPANSION {
-            format!("the program expands to more than {MAX_EXPANSION} tokens")
-        } else if *size > model.space() {
-            return Err(too_large(*size, model));
-        } else if *size > MAX_ROM_BYTES {
-            format!("the program expands to more than {} MiB", MAX_ROM_BYTES >> 20)
-        } else {
-            return Ok(());
-        };
-        Err(Diagnostic::error(message)
-            .with_help("each use of a word is a copy of it; call a label to share code"))
-    }
-
     fn resolve_globals(&mut self) {
         let Unit { main, words, labels, .. } = &mut self.unit;
         for body in words.iter_mut().chain([main]) {
@@ -483,9 +342,4 @@ impl Parser<'_> {
             self.diagnostics.push(Diagnostic::lint(message).at(span.clone()));
         }
     }
-}
-
-/// A label or a string without its first and last characters.
-fn inside(token: &Span) -> Span {
-    token.source().span(token.range().start + 1..token.range().end - 1)
 }
