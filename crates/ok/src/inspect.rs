@@ -22,6 +22,10 @@ pub(crate) enum Storage {
 }
 
 impl Vm {
+    fn variable(&self, name: &str) -> Option<&Variable> {
+        self.variables.iter().find(|variable| variable.name == name)
+    }
+
     pub(crate) fn locate(&self, location: &Location) -> Option<Storage> {
         match location {
             &Location::Memory(address) => {
@@ -30,7 +34,7 @@ impl Vm {
             Location::Named(name) => {
                 let side = Side::BOTH.into_iter().find(|&side| REGISTERS[side] == name);
                 side.map(Storage::Pointer).or_else(|| {
-                    let variable = self.variables.iter().find(|variable| variable.name == *name)?;
+                    let variable = self.variable(name)?;
                     Some(Storage::Ram { address: variable.address, size: variable.size })
                 })
             }
@@ -108,6 +112,10 @@ impl Inspect for Vm {
             Register::new(printable(name), self.ram.load(*address, *size))
         };
         self.variables.iter().take(limit).map(show).collect()
+    }
+
+    fn address_of(&self, name: &str) -> Option<u32> {
+        Some(self.variable(name)?.address)
     }
 
     fn labels_name_memory(&self) -> bool {

@@ -123,6 +123,7 @@ fn traps_let_a_long_run_go_by_in_one_call() {
                 (f) n lod inc dup n str 5000 lt .f branch #01 done str1 return";
     let (mut vm, mut host) = (start(Engine::Auto, text), BufferHost::default());
     vm.run(&mut host, 10);
+    assert_eq!(vm.address_of("done"), Some(19));
     let name = |name: &str| Location::Named(name.to_owned());
     let mut each: [Traps; 2] = Default::default();
     each[0].watches.push(name("done"));

@@ -26,7 +26,8 @@ pub(crate) fn program() -> impl Strategy<Value = Generated> {
     let model = prop::sample::select(models().collect::<Vec<_>>());
     let length = prop_oneof![7 => 1..3u64, 1 => 3..14u64];
     (model, any::<u64>().no_shrink(), length).prop_map(|(model, seed, length)| {
-        let mut generator = Generator { model, random: Random::new(seed), labels: 0, chaos: 0 };
+        let mut generator =
+            Generator { model, random: Random::new(seed), labels: 0, chaos: 0, home: 0 };
         let fits = |text: &String| {
             let source = Source::decode("test", text).unwrap();
             model.word_size() > 1 || Rom::assemble(&source, model, &Loader::default()).is_ok()
@@ -44,12 +45,20 @@ pub(crate) fn samples(count: usize) -> impl Iterator<Item = Generated> {
 
 const ROUTINES: u64 = 2;
 
+/// Among the variables and the ports, and near the end of a page, the console and the end of RAM.
+const PLACES: [u64; 8] = [16, 16, 0, 0xff8, 0xbab8, 0xbab8, 0x12_3450, 0xffff_fff8];
+
+/// Holds four bytes that change each time round the main loop.
+const COUNTER: u8 = 64;
+
 struct Generator {
     model: Model,
     random: Random,
     labels: u32,
     /// The chance, in 100, that a statement leaves the stacks unbalanced.
     chaos: u64,
+    /// Most addresses are near this one, so that accesses collide.
+    home: u64,
 }
 
 impl Generator {
@@ -84,9 +93,8 @@ impl Generator {
         self.literal(size, value)
     }
 
-    /// Near the variables, the end of a page, the console and the end of RAM.
     fn fixed_address(&mut self) -> String {
-        let base = self.pick(&[16, 16, 16, 16, 0, 40, 0xff8, 0xbab8, 0x12_3450, 0xffff_fff8]);
+        let base = if self.below(4) == 0 { self.pick(&PLACES) } else { self.home };
         let offset = if self.below(3) == 0 { self.below(12) } else { 4 * self.below(4) };
         self.literal(self.model.word_size(), base + offset)
     }
@@ -98,10 +106,12 @@ impl Generator {
         }
         let reach = self.pick(&[7, 15, 15, 0xff, 0x3fff, u64::MAX]);
         let (index, reach) = (self.value(word, depth - 1), self.literal(word, reach));
-        match self.is_draft() {
-            true => format!("{index} {reach} aor drp {fixed} asb drp"),
-            false => format!("{index} {reach} and {fixed} add"),
-        }
+        // The compiler takes a sum for an array and keeps clear of it, but cannot see through `xor`.
+        let (and, join) = match self.is_draft() {
+            true => ("aor drp", self.pick(&["asb drp", "mxr swp drp"])),
+            false => ("and", self.pick(&["add", "xor"])),
+        };
+        format!("{index} {reach} {and} {fixed} {join}")
     }
 
     /// Turns two values into one.
@@ -117,6 +127,7 @@ impl Generator {
     fn value(&mut self, size: u8, depth: u32) -> String {
         let deeper = depth.saturating_sub(1);
         match self.below(if depth == 0 { 5 } else { 12 }) {
+            0 if self.below(2) == 0 => format!("{COUNTER} lod{size}"),
             0 => self.number(size),
             1 => format!("dup{size}"),
             2 => format!("psh{size} dup{size} pop{size} swp{size}"),
@@ -175,8 +186,8 @@ impl Generator {
         let (size, label) = (self.size(), self.label());
         let add1 = if self.is_draft() { "asb1 drp1" } else { "add1" };
         match self.below(if depth == 0 { 7 } else { 14 }) {
-            0..3 => format!("{} {}", self.value(size, 2), self.combine(size)),
-            3 | 4 => format!("{} {} str{size}", self.value(size, 2), self.address(2)),
+            0 | 1 => format!("{} {}", self.value(size, 2), self.combine(size)),
+            2..5 => format!("{} {} str{size}", self.value(size, 2), self.address(2)),
             5 if self.is_draft() => {
                 let ports = ["#01 syn1", "#0003 syn2", "#06 syn1", "#0201 syn2", "#02 dup1 syn2"];
                 let flagged = format!("#01 {} psh1 pop1 ?syn1 #00", self.flag(0));
@@ -230,11 +241,14 @@ impl Generator {
 
     fn program(&mut self, length: u64) -> String {
         self.chaos = self.pick(&[0, 0, 0, 5, 20, 70]);
+        self.home = self.pick(&PLACES);
         let data = self.pick(&[0, 3, 3, 3, 3, 3, 6, 48, 62]);
         let start: String = (0..data).map(|_| self.number(4) + " ").collect();
         let start = if data > 6 { "#01020304 ".to_owned() + &"dup4 ".repeat(data) } else { start };
         let body = self.statements(length, 2);
-        let mut text = format!("{start} dup4 psh4\n(main) {body} .main jmp\n");
+        let add = if self.is_draft() { "asb4 drp4" } else { "add4" };
+        let count = format!("{COUNTER} lod4 #9e3779b9 {add} {COUNTER} str4");
+        let mut text = format!("{start} dup4 psh4\n(main) {count}\n{body} .main jmp\n");
         for routine in 0..ROUTINES {
             let depth = self.below(4).saturating_sub(2) as u32;
             text += &format!("(f{routine}) {} pop jmp\n", self.statements(length.min(3), depth));
