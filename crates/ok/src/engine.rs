@@ -183,13 +183,14 @@ impl Engine {
         let mut pause = Pause::Alarm;
         loop {
             let fuel = cursor.fuel;
-            let next =
-                self.resolve(pause, vm, host, &mut cursor, traps.floor()).map_continue(|next| {
+            let next = match self.resolve(pause, vm, host, &mut cursor, traps.floor()) {
+                Continue(Some(pause)) => Continue(pause),
+                Continue(None) => {
                     let (code, registers) = (&mut self.graph.code, &mut self.registers);
-                    next.unwrap_or_else(|| {
-                        interp::run(code, registers, vm, host, traps, &mut cursor)
-                    })
-                });
+                    Continue(interp::run(code, registers, vm, host, traps, &mut cursor))
+                }
+                Break(stop) => Break(stop),
+            };
             vm.steps += (fuel - cursor.fuel) as u64;
             match next {
                 Continue(next) => pause = next,

@@ -121,8 +121,12 @@ impl Native {
         self.install(graph);
         if !self.spot(block).is_covered {
             let routine = &mut graph.code.routines[block as usize];
-            routine.alarm = routine.runs + RUNS_BETWEEN_LOOKS;
-            if self.warm(vm, block, STEPS_BETWEEN_LOOKS) {
+            // Otherwise the run came here from the stepper or from a unit.
+            let is_due = routine.runs > routine.alarm;
+            if is_due {
+                routine.alarm = routine.runs + RUNS_BETWEEN_LOOKS;
+            }
+            if self.warm(vm, block, if is_due { STEPS_BETWEEN_LOOKS } else { TRIP_COST }) {
                 // At first sight of each block, taking in all that it leads to would be quadratic.
                 self.compile(graph, vm, block, self.compiler.engine() == Engine::Jit);
                 host.poll()?;
@@ -139,11 +143,8 @@ impl Native {
         if trip.cause == Cause::Uncompiled {
             self.rejoin(graph, vm, cursor.block);
         }
-        Ok(match (trip.interrupt, trip.cause) {
-            (Some(interrupt), _) => Some(Pause::Ended(interrupt.into())),
-            (None, Cause::Uncompiled) if trip.took_edge => Some(Pause::Alarm),
-            (None, _) => None,
-        })
+        let ended = trip.interrupt.map(|interrupt| Pause::Ended(interrupt.into()));
+        Ok(ended.or(trip.took_edge.then_some(Pause::Alarm)))
     }
 
     /// Counts `steps` at `block`, and says whether to compile it now.
