@@ -25,7 +25,7 @@ struct Generator {
     /// The pixels of the instructions so far, and the first of each.
     code: Vec<u16>,
     starts: Vec<u16>,
-    /// One address in so many is a register's, and one in so many is in the code.
+    /// One write in so many is to a register, and one address in so many is in the code.
     register_odds: usize,
     code_odds: usize,
 }
@@ -134,7 +134,9 @@ impl Generator {
         let target = self.pick(&[earlier, onward, onward, onward]);
         for offset in [offsets.first, offsets.address, index].into_iter().flatten() {
             let is_jump = matches!((opcode.op, opcode.mode), (Op::Jmp | Op::Jsr, Mode::D));
-            let address = if is_jump { target } else { self.address() };
+            let is_written = Some(offset) == offsets.first && opcode.op.writes_first()
+                || Some(offset) == offsets.address && opcode.op.writes_effective();
+            let address = if is_jump { target } else { self.address(is_written) };
             bytes[offset..][..2].copy_from_slice(&address.to_be_bytes());
         }
         if opcode.op.format() == Format::Relative {
@@ -143,8 +145,9 @@ impl Generator {
         bytes
     }
 
-    fn address(&mut self) -> u16 {
-        let pixel = if self.below(self.register_odds) == 0 {
+    /// Reading a register does a program no harm, so that is always common.
+    fn address(&mut self, is_written: bool) -> u16 {
+        let pixel = if self.below(if is_written { self.register_odds } else { 4 }) == 0 {
             let busy = [Register::Sp, Register::Lfsr, Register::Sd].map(Register::usual_address);
             let any = self.below(USUAL_END.into()) as u16;
             self.pick(&[any, any, busy[0] + 1, busy[1], busy[1] + 1, busy[2]])
