@@ -50,7 +50,7 @@ pub(crate) struct Plan {
 struct Placed {
     routine: u32,
     layout: Layout,
-    /// For a `structnew`, the fields that it will probably be given.
+    /// For a `structnew` or `structset`, the fields that the struct will probably be given.
     likely_fields: u8,
 }
 
@@ -335,16 +335,24 @@ fn make_room(layout: &mut Layout, op: Op) {
     layout.sets_locals |= matches!(op, Op::SetLocal { .. });
 }
 
-/// If `code` starts with a `structnew`, how many fields the code just after it sets.
+/// How many fields to make room for, if `code` starts with a `structnew` or a `structset`: as many
+/// as the code just after it sets. A new struct that may stay empty gets none until it needs them.
 fn likely_fields(code: &[Op]) -> u8 {
-    const LOOK_AHEAD: usize = 128;
-    const WITHOUT_A_CLUE: usize = 2;
-    let [Op::StructNew { dst }, rest @ ..] = code else { return 0 };
-    let sets_it = |op: &&Op| matches!((op, dst), (Op::StructSet { object: Src::Reg(a), .. }, Dst::Reg(b)) if a == b);
-    let sets =
-        rest.iter().take(LOOK_AHEAD).take_while(|op| op.writes() != Some(*dst)).filter(sets_it);
-    match sets.count() {
-        0 => WITHOUT_A_CLUE as u8,
-        count => count.min(Shape::MOST_KEYS) as u8,
+    const LOOK_AHEAD: usize = 64;
+    let (object, rest) = match *code {
+        [Op::StructNew { dst: Dst::Reg(number) }, ..] => (Src::Reg(number), &code[1..]),
+        [Op::StructSet { object, .. }, ..] => (object, code),
+        _ => return 0,
+    };
+    let keeps_it =
+        |op: &&Op| !matches!(op.writes(), Some(Dst::Reg(number)) if Src::Reg(number) == object);
+    let sets_it = |op: &&Op| matches!(op, Op::StructSet { object: to, .. } if *to == object);
+    let ahead = rest.iter().take(LOOK_AHEAD).take_while(keeps_it);
+    let mut surely =
+        ahead.clone().take_while(|op| falls_through(**op) && !matches!(op, Op::If { .. }));
+    if surely.any(|op| sets_it(&op)) {
+        ahead.filter(sets_it).count().min(Shape::MOST_KEYS) as u8
+    } else {
+        0
     }
 }

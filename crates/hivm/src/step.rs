@@ -150,7 +150,13 @@ impl Vm {
                 (dst, heap.get(object(read(from))?, key(read(name))?).unwrap_or(Value::NULL))
             }
             Op::StructSet { object: to, key: name, value } => {
-                return heap.set(object(read(to))?, key(read(name))?, read(value));
+                let fields = self.plan.likely_fields(frame.pc);
+                return heap.set_expecting(
+                    object(read(to))?,
+                    key(read(name))?,
+                    read(value),
+                    fields,
+                );
             }
             Op::StructHas { dst, object: from, key: name } => {
                 (dst, Value::boolean(heap.get(object(read(from))?, key(read(name))?).is_some()))

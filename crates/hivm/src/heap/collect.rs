@@ -8,7 +8,7 @@ use quintet_core::Limit;
 
 use super::space::{self, Moves};
 use super::{
-    Array, BIG_BYTES, Heap, LEAST_ALLOWANCE, Struct, Table, Tag, Value, WIDE_BYTES, array,
+    Array, BIG_BYTES, Heap, LEAST_ALLOWANCE, Shape, Struct, Table, Tag, Value, WIDE_BYTES, array,
     digit_bytes, string_bytes, structs,
 };
 
@@ -227,8 +227,11 @@ impl<M: Mode> Tracer<M> {
 
     #[inline(always)]
     fn scan_struct(&mut self, object: Struct, next: usize) {
-        if object.with_table(|_| ()).is_some() {
-            return self.scan_table(object, next);
+        if object.capacity() == 0 {
+            if object.shape() == Shape::TABLE {
+                self.scan_table(object, next);
+            }
+            return;
         }
         // SAFETY: the struct is live, and its buffer is not empty and has a value for each key.
         unsafe {

@@ -4,6 +4,9 @@ use std::mem::offset_of;
 
 use super::array::{self, ArrayCell};
 use super::structs::{self, StructCell};
+pub(crate) use super::structs::{buffer_bytes as struct_buffer_bytes, grown_capacity};
+use super::table::{Entry, Table};
+pub(crate) use super::table::{NONE as NO_ENTRY, SCRAMBLER};
 use super::{Array, Heap, Value};
 
 pub(crate) const VALUE_BYTES: i32 = size_of::<Value>() as i32;
@@ -31,6 +34,20 @@ pub(crate) const STRUCT_SHAPE: i32 = offset_of!(StructCell, shape) as i32;
 pub(crate) const STRUCT_CAPACITY: i32 = offset_of!(StructCell, capacity) as i32;
 pub(crate) const STRUCT_FIELDS: i32 = offset_of!(StructCell, fields) as i32;
 
+pub(crate) const TABLE_BUCKETS: i32 = offset_of!(Table, view.buckets) as i32;
+pub(crate) const TABLE_ENTRIES: i32 = offset_of!(Table, view.entries) as i32;
+pub(crate) const TABLE_MASK: i32 = offset_of!(Table, view.mask) as i32;
+pub(crate) const TABLE_SHIFT: i32 = offset_of!(Table, view.shift) as i32;
+
+/// An entry starts as a value does.
+pub(crate) const ENTRY_BYTES: usize = size_of::<Entry>();
+pub(crate) const ENTRY_KEY: i32 = offset_of!(Entry, key) as i32;
+pub(crate) const ENTRY_NEXT: i32 = offset_of!(Entry, next) as i32;
+const _: () = assert!(
+    offset_of!(Entry, bits) == offset_of!(Value, bits)
+        && offset_of!(Entry, tag) == offset_of!(Value, tag)
+);
+
 /// The most that compiled code may take from a hole at once.
 pub(crate) const LARGEST_INLINE: usize = super::space::LARGEST_SMALL;
 
@@ -38,10 +55,6 @@ pub(crate) const LARGEST_INLINE: usize = super::space::LARGEST_SMALL;
 pub(crate) fn array_buffer(length: usize) -> (usize, usize) {
     let capacity = Array::capacity_for(length);
     (capacity, array::buffer_bytes(capacity))
-}
-
-pub(crate) fn struct_buffer_bytes(capacity: usize) -> usize {
-    structs::buffer_bytes(capacity)
 }
 
 impl Heap {

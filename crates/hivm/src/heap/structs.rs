@@ -1,5 +1,7 @@
 //! Structs: a [`Shape`] and a buffer of values in its order, or else a [`Table`].
 
+use std::ptr;
+
 use super::space::GRANULE;
 use super::{Heap, Shape, Table, Tag, Value};
 use crate::trap::Trap;
@@ -9,7 +11,7 @@ pub(super) const CELL_BYTES: usize = size_of::<StructCell>().next_multiple_of(GR
 #[repr(C)]
 pub(crate) struct StructCell {
     pub(super) shape: Shape,
-    /// The values that the buffer has room for: at least one.
+    /// The values that the buffer has room for. With none, there is no buffer.
     pub(super) capacity: u32,
     /// The buffer or, if the shape is [`Shape::TABLE`], a boxed table.
     pub(super) fields: *mut Value,
@@ -30,7 +32,8 @@ impl Struct {
         unsafe { (*self.0).shape }
     }
 
-    fn capacity(self) -> usize {
+    #[inline]
+    pub(crate) fn capacity(self) -> usize {
         // SAFETY: the cell is live.
         unsafe { (*self.0).capacity as usize }
     }
@@ -48,17 +51,11 @@ impl Struct {
         (index < self.shape().len()).then(|| unsafe { (*self.0).fields.add(index).write(value) })
     }
 
-    /// Whether it has a buffer with room for another value.
-    #[inline]
-    pub(crate) fn has_room(self) -> bool {
-        self.shape().len() < self.capacity()
-    }
-
     /// Takes on `shape`, which has one more key, unless the buffer is full.
     #[inline]
     pub(crate) fn try_append(self, shape: Shape, value: Value) -> Option<()> {
         let index = self.shape().len();
-        let fits = self.has_room() && shape.len() == index + 1;
+        let fits = index < self.capacity() && shape.len() == index + 1;
         // SAFETY: a table's capacity is 0, so this is a buffer, and it has room.
         fits.then(|| unsafe {
             (*self.0).fields.add(index).write(value);
@@ -88,10 +85,14 @@ impl Heap {
     /// An empty struct with room for `capacity` fields, within reason.
     #[inline]
     pub(crate) fn structure(&mut self, capacity: usize) -> Result<Struct, Trap> {
-        let capacity = capacity.clamp(1, Shape::MOST_KEYS);
+        let capacity = capacity.min(Shape::MOST_KEYS);
         self.reserve(CELL_BYTES + buffer_bytes(capacity))?;
         let cell = self.take(CELL_BYTES)?.cast::<StructCell>();
-        let fields = self.take(buffer_bytes(capacity))?.cast();
+        let fields = if capacity > 0 {
+            self.take(buffer_bytes(capacity))?.cast()
+        } else {
+            ptr::dangling_mut()
+        };
         // SAFETY: the block is new, and of the right size and alignment.
         unsafe {
             cell.write(StructCell { shape: Shape::EMPTY, capacity: capacity as u32, fields })
@@ -104,7 +105,7 @@ impl Heap {
         self.reserve(CELL_BYTES + buffer_bytes(fields.len()))?;
         self.on_credit(|heap| {
             let object = heap.structure(fields.len())?;
-            fields.iter().try_for_each(|&(key, value)| heap.add_key(object, key, value))?;
+            fields.iter().try_for_each(|&(key, value)| heap.add_key(object, key, value, 1))?;
             Ok(object)
         })
     }
@@ -160,17 +161,35 @@ impl Heap {
 
     #[inline]
     pub(crate) fn set(&mut self, object: Struct, key: u64, value: Value) -> Result<(), Trap> {
+        self.set_expecting(object, key, value, 1)
+    }
+
+    /// As `set`. If the struct must grow, it makes room for `fields` more.
+    #[inline]
+    pub(crate) fn set_expecting(
+        &mut self,
+        object: Struct,
+        key: u64,
+        value: Value,
+        fields: usize,
+    ) -> Result<(), Trap> {
         let done = object
             .with_table(|table| table.try_set(key, value))
             .unwrap_or_else(|| object.set_field(self.shapes.index_of(object.shape(), key)?, value));
-        if done.is_some() { Ok(()) } else { self.add_key(object, key, value) }
+        if done.is_some() { Ok(()) } else { self.add_key(object, key, value, fields) }
     }
 
     #[inline(never)]
-    fn add_key(&mut self, object: Struct, key: u64, value: Value) -> Result<(), Trap> {
+    fn add_key(
+        &mut self,
+        object: Struct,
+        key: u64,
+        value: Value,
+        fields: usize,
+    ) -> Result<(), Trap> {
         if let Some(shape) = self.next_shape(object.shape(), key) {
             if shape.len() > object.capacity() {
-                self.grow_buffer(object)?;
+                self.grow_buffer(object, fields)?;
             }
             object.try_append(shape, value);
             return Ok(());
@@ -200,8 +219,8 @@ impl Heap {
         })
     }
 
-    fn grow_buffer(&mut self, object: Struct) -> Result<(), Trap> {
-        let (old, new) = (object.capacity(), (2 * object.capacity()).clamp(4, Shape::MOST_KEYS));
+    fn grow_buffer(&mut self, object: Struct, fields: usize) -> Result<(), Trap> {
+        let (old, new) = (object.capacity(), grown_capacity(object.capacity(), fields));
         // SAFETY: the struct has a buffer of `old` values, which it lets go of here.
         unsafe {
             let cell = &mut *object.0;
@@ -235,6 +254,11 @@ impl Heap {
     }
 }
 
-pub(super) fn buffer_bytes(capacity: usize) -> usize {
+/// The capacity after a full buffer is given the first of `fields` more.
+pub(crate) fn grown_capacity(capacity: usize, fields: usize) -> usize {
+    (capacity + fields.max(capacity)).clamp(2, Shape::MOST_KEYS)
+}
+
+pub(crate) fn buffer_bytes(capacity: usize) -> usize {
     (capacity * size_of::<Value>()).next_multiple_of(GRANULE)
 }

@@ -8,14 +8,18 @@ use quintet_core::Limit;
 use super::{Tag, Value};
 
 /// The end of a chain.
-const NONE: u32 = u32::MAX;
+pub(crate) const NONE: u32 = u32::MAX;
+
+/// 2^64 over the golden ratio.
+pub(crate) const SCRAMBLER: u64 = 0x9e37_79b9_7f4a_7c15;
 
 #[derive(Clone, Copy, Debug)]
-struct Entry {
-    key: u64,
-    bits: u64,
-    tag: Tag,
-    next: u32,
+#[repr(C)]
+pub(super) struct Entry {
+    pub(super) bits: u64,
+    pub(super) tag: Tag,
+    pub(super) next: u32,
+    pub(super) key: u64,
 }
 
 impl Entry {
@@ -29,14 +33,47 @@ impl Entry {
 }
 
 /// A map that grows only when it is told to, so that the growth can be paid for first.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Table {
-    /// The first entry of each chain. Their number is the capacity: none, or a power of two.
+    /// The first entry of each chain. Their number is the capacity, a power of two.
     buckets: Vec<u32>,
+    /// With room for as many, so that they move only when the table grows.
     entries: Vec<Entry>,
+    pub(super) view: View,
+}
+
+/// What a search needs, in a form that compiled code can read too.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(super) struct View {
+    pub(super) buckets: usize,
+    pub(super) entries: usize,
+    /// The capacity less one, and its logarithm.
+    pub(super) mask: u64,
+    pub(super) shift: u64,
+}
+
+impl Clone for Table {
+    fn clone(&self) -> Table {
+        let mut entries = Vec::with_capacity(self.buckets.len());
+        entries.extend_from_slice(&self.entries);
+        let mut copy = Table { buckets: self.buckets.clone(), entries, view: View::default() };
+        copy.update_view();
+        copy
+    }
 }
 
 impl Table {
+    fn update_view(&mut self) {
+        let capacity = self.buckets.len() as u64;
+        self.view = View {
+            buckets: self.buckets.as_mut_ptr().expose_provenance(),
+            entries: self.entries.as_mut_ptr().expose_provenance(),
+            mask: capacity.saturating_sub(1),
+            shift: capacity.trailing_zeros().into(),
+        };
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.entries.len()
     }
@@ -66,18 +103,18 @@ impl Table {
         }
         self.buckets.clear();
         self.buckets.resize(capacity, NONE);
+        self.update_view();
         (0..self.len()).for_each(|index| self.chain(index));
         Ok(())
     }
 
     #[inline]
     fn bucket(&self, key: u64) -> usize {
-        let high = key.wrapping_shr(self.buckets.len().trailing_zeros());
-        let product = u128::from(high) * 0x9e37_79b9_7f4a_7c15;
-        let scrambled = (product >> 64) as u64 ^ (product as u64).rotate_left(32);
-        key.wrapping_add(scrambled) as usize & self.buckets.len().wrapping_sub(1)
+        let scrambled = (key >> self.view.shift).wrapping_mul(SCRAMBLER).swap_bytes();
+        (key.wrapping_add(scrambled) & self.view.mask) as usize
     }
 
+    #[inline]
     fn chain(&mut self, index: usize) {
         let bucket = self.bucket(self.entries[index].key);
         self.entries[index].next = std::mem::replace(&mut self.buckets[bucket], index as u32);
@@ -101,7 +138,7 @@ impl Table {
     }
 
     /// Fails if the key is new and the table is full.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_set(&mut self, key: u64, value: Value) -> Option<()> {
         if let Some(index) = self.find(key) {
             self.entries[index].set(value);

@@ -130,6 +130,8 @@ impl Decoder<'_> {
         let slots: SmallVec<[Slot; 3]> =
             written.into_iter().chain(op.reads().map(|src| layout.src(src))).collect();
         let of = |kind| Fused::with(kind, &slots);
+        let making_room =
+            |kind| Fused { jump: self.vm.plan.likely_fields(address) as i32, ..of(kind) };
         let link = || Link::new(address, layout, op.writes().unwrap_or(Dst::Discard));
         let call = |kind, target| {
             let opening = Opening::of(self.vm.plan.layout(target));
@@ -159,11 +161,9 @@ impl Decoder<'_> {
             Op::ArrayPush { .. } => of(Kind::ArrayPush),
             Op::ArrayPop { .. } => of(Kind::ArrayPop),
             Op::ArrayShift { .. } => of(Kind::ArrayShift),
-            Op::StructNew { .. } => {
-                Fused { index: self.vm.plan.likely_fields(address) as u8, ..of(Kind::StructNew) }
-            }
+            Op::StructNew { .. } => making_room(Kind::StructNew),
             Op::StructGet { .. } => of(Kind::StructGet),
-            Op::StructSet { .. } => of(Kind::StructSet),
+            Op::StructSet { .. } => making_room(Kind::StructSet),
             Op::StructHas { .. } => of(Kind::StructHas),
             Op::GetLocal { .. } => of(Kind::GetLocal),
             Op::SetLocal { .. } => of(Kind::SetLocal),

@@ -460,7 +460,7 @@ impl Cpu<'_, '_> {
 
     #[inline(always)]
     fn struct_new(&mut self, op: &Fused) -> Done {
-        let object = common(self.vm.heap.structure(op.index.into()).ok())?;
+        let object = common(self.vm.heap.structure(op.jump as usize).ok())?;
         self.finish(op.a, object.value())
     }
 
@@ -581,7 +581,7 @@ fn store(heap: &mut Heap, op: &mut Fused, object: Struct, key: u64, value: Value
     if let Some(index) = remember(heap, op, object.shape(), key) {
         return object.set_field(index, value);
     }
-    let done = heap.set(object, key, value).ok();
+    let done = heap.set_expecting(object, key, value, op.jump as usize).ok();
     op.next = object.shape();
     done
 }

@@ -36,7 +36,8 @@ struct Fused {
     /// The frame that a call opens.
     opening: Opening,
     constant: Value,
-    /// The bytes from the instruction after a jump or call to its target.
+    /// The bytes from the instruction after a jump or call to its target. For an instruction that
+    /// makes or grows a struct, the fields to make room for.
     jump: i32,
     /// The inline cache: a struct of this shape has `key` at `index`, or gets `next` by adding it.
     shape: Shape,

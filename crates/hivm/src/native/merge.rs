@@ -160,7 +160,8 @@ impl Emitter<'_, '_> {
     pub(super) fn follow(&mut self, point: Point, may_run_on: bool) -> Emitted {
         let Some(next) = self.region.successor(self.node, point) else {
             self.checkpoint_at(point);
-            return self.give_up(Reason::Surprise);
+            let is_boundary = self.current().boundary.contains(&point);
+            return self.give_up(if is_boundary { Reason::Boundary } else { Reason::Surprise });
         };
         let is_only_way =
             self.region.nodes[next].predecessors == 1 && self.current().successors.len() == 1;

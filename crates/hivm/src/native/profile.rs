@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::Vm;
-use crate::heap::{Shape, Tag, Value};
+use crate::heap::{Shape, Struct, Tag, Value};
 use crate::isa::Op;
 use crate::layout::{FIRST_REGISTER, Layout, Slot};
 use crate::number::Operator;
@@ -63,6 +63,8 @@ pub(super) struct Site {
     pub(super) cases: SmallVec<[Case; 1]>,
     /// Whether it has met more than `cases` holds.
     pub(super) is_varied: bool,
+    /// Whether it has met a struct that keeps a table.
+    pub(super) has_tables: bool,
     /// Whether it has met operands that its usual short cut does not take.
     pub(super) is_unusual: bool,
 }
@@ -75,13 +77,16 @@ pub(super) struct Case {
     pub(super) index: Option<u8>,
     /// The shape that `structset` left by adding the key.
     pub(super) next: Option<Shape>,
+    /// Whether the struct had no buffer for that key.
+    pub(super) is_first: bool,
 }
 
 /// A place where compiled code can start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Anchor {
     pub(super) pc: u32,
-    /// Whether the frame has just been opened. Otherwise it is the head of a loop.
+    /// Whether the frame has just been opened. Otherwise it is the head of a loop, or where another
+    /// region ends.
     pub(super) is_call: bool,
 }
 
@@ -165,22 +170,17 @@ impl Vm {
         let operands: SmallVec<[Value; 3]> =
             op.reads().map(|src| self.stack[layout.src(src)]).collect();
         self.note_operands(pc, op, &operands);
-        let before = operands.first().and_then(|value| value.as_struct());
-        let before = before.map(|object| (object, object.shape(), object.has_room()));
+        let object = operands.first().and_then(|value| value.as_struct());
+        let before = object.map(|object| (object, object.shape(), object.capacity()));
 
         self.take_step(world)?;
 
         let key = |index: usize| Some(Case { key: operands[index].as_key()?, ..Case::default() });
         match op {
             Op::StructGet { .. } | Op::StructHas { .. } | Op::StructSet { .. } => {
-                let case =
-                    key(1).zip(before).and_then(|(Case { key, .. }, (object, shape, had_room))| {
-                        let index = self.heap.shapes.index_of(shape, key).map(|index| index as u8);
-                        let next = Some(object.shape()).filter(|&next| next != shape);
-                        let is_plain =
-                            object.shape() != Shape::TABLE && (next.is_none() || had_room);
-                        is_plain.then_some(Case { key, shape, index, next })
-                    });
+                let case = key(1)
+                    .zip(before)
+                    .and_then(|(case, before)| self.struct_case(pc, case.key, before));
                 self.tier.profile.note_case(pc, case, MOST_CASES);
             }
             Op::GotoAddress { .. } => self.tier.profile.note_case(pc, key(0), MOST_JUMP_TARGETS),
@@ -207,6 +207,31 @@ impl Vm {
             _ => return Ok((next <= pc).then_some(Anchor { pc: next, is_call: false })),
         }
         Ok(None)
+    }
+
+    /// What an instruction has done with `key`, given the shape and capacity that it found.
+    fn struct_case(
+        &mut self,
+        pc: u32,
+        key: u64,
+        (object, shape, capacity): (Struct, Shape, usize),
+    ) -> Option<Case> {
+        if object.shape() == Shape::TABLE {
+            let had_tables =
+                std::mem::replace(&mut self.tier.profile.site_mut(pc).has_tables, true);
+            self.tier.profile.version += u64::from(!had_tables);
+            return None;
+        }
+        let index = self.heap.shapes.index_of(shape, key).map(|index| index as u8);
+        let (next, has_grown) =
+            (Some(object.shape()).filter(|&next| next != shape), object.capacity() > capacity);
+        (!has_grown || capacity == 0).then_some(Case {
+            key,
+            shape,
+            index,
+            next,
+            is_first: has_grown,
+        })
     }
 
     /// A primitive's operands are its name and its two arguments.

@@ -80,6 +80,8 @@ pub(super) struct Node {
     /// What it writes, if that is a constant.
     pub(super) constant: Option<(Slot, Value)>,
     pub(super) successors: SmallVec<[usize; 2]>,
+    /// The successors that have run, but that the region has no room for.
+    pub(super) boundary: Vec<Point>,
     pub(super) predecessors: usize,
     /// If it is the head of a loop, roughly the places that the loop writes.
     pub(super) loop_writes: Option<Places>,
@@ -158,6 +160,12 @@ impl Region {
         let Node { point, successors, .. } = &self.nodes[node];
         let mut points = successors.iter().map(|&next| self.nodes[next].point);
         points.find(|next| next.pc == target && next.scope != point.scope).map(|next| next.scope)
+    }
+
+    /// Whether it is over in about `steps`, with no loop and no call.
+    pub(super) fn is_over_within(&self, steps: u64) -> bool {
+        let goes_on = |node: &Node| node.loop_writes.is_some() || node.op.opcode().is_call();
+        u64::from(self.nodes[0].steps_ahead) < steps && !self.nodes.iter().any(goes_on)
     }
 
     fn written(&self, node: &Node) -> Option<usize> {
@@ -321,6 +329,11 @@ impl Explorer<'_> {
                 successors: found[&point]
                     .iter()
                     .filter_map(|next| order.get(next).copied())
+                    .collect(),
+                boundary: found[&point]
+                    .iter()
+                    .copied()
+                    .filter(|next| !order.contains_key(next))
                     .collect(),
                 predecessors,
                 loop_writes: None,

@@ -8,10 +8,10 @@
 #![allow(unsafe_code, reason = "running compiled code, and being called by it")]
 
 use std::any::Any;
+use std::cell::Cell;
 use std::mem::offset_of;
 use std::panic::{self, AssertUnwindSafe};
 use std::ptr;
-use std::sync::atomic::AtomicU32;
 
 use super::profile::Anchor;
 use crate::Vm;
@@ -27,10 +27,10 @@ pub(super) const UNWINDING: u32 = 0x7f;
 pub(super) const FAILED: u32 = UNWINDING;
 
 /// The most of the thread's own stack that compiled calls take. Deeper ones exit and start afresh.
-const NATIVE_STACK_BYTES: usize = 256 << 10;
+const NATIVE_STACK_BYTES: usize = 512 << 10;
 
 /// What compiled code shares with the machine while it runs.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(super) struct Context {
     /// The highest address that a frame's link may have.
     highest_frame: usize,
@@ -40,12 +40,14 @@ pub(super) struct Context {
     lowest_stack: usize,
     /// The bits of a value whose tag a function returns.
     result: u64,
+    /// What [`find`] last found.
+    found: Option<Value>,
     /// The steps left at the end.
     fuel: u64,
     /// The address of the [`World`].
     world: usize,
-    /// The address of the first exit taken.
-    exit: usize,
+    /// The first exit taken.
+    exited: Option<Exited>,
     /// What an instruction that has been tried is waiting for.
     trap: Option<Trap>,
     panic: Option<Box<dyn Any + Send>>,
@@ -75,6 +77,8 @@ pub(super) enum Reason {
     Routine,
     /// It has met a type, a case or an instruction that it was not made for.
     Surprise,
+    /// It has come to code that there was no room for in its region.
+    Boundary,
     /// The frame at its anchor is not as it expects.
     WrongStart,
     /// The call just before has returned an unexpected type.
@@ -97,14 +101,26 @@ pub(super) struct Exit {
     pub(super) constants: Vec<(isize, Value)>,
     /// For the slots whose bits the code has stored.
     pub(super) tags: Vec<(isize, Tag)>,
-    pub(super) times_taken: AtomicU32,
+    pub(super) times_taken: Cell<u32>,
 }
 
 /// How a run of compiled code ended.
-pub(super) enum Ending<'a> {
+pub(super) enum Ending {
     /// The frame that it started in is to return this. The step has been counted.
     Returned(Value),
-    Exited(&'a Exit, Option<Trap>),
+    /// The top frame's instruction has been tried.
+    Trapped(Trap),
+    Exited(Exited),
+}
+
+/// An exit that has been taken.
+#[derive(Clone, Copy)]
+pub(super) struct Exited {
+    pub(super) reason: Reason,
+    /// That of the unit that it belongs to.
+    pub(super) anchor: Anchor,
+    /// How often it has been taken.
+    pub(super) times: u32,
 }
 
 /// The way into a unit from Rust. It takes the machine, the frame and the budget, and gives a tag.
@@ -112,17 +128,11 @@ pub(super) enum Ending<'a> {
 pub(super) struct Door(pub(super) usize);
 
 impl Vm {
-    /// Runs the unit behind `door`, and shows `then` how that ended.
+    /// Runs the unit behind `door`.
     ///
     /// The unit must be one of this machine's, made for the top frame as it stands, and all of the
-    /// machine's units must be alive. [`Tier`](super::Tier) alone keeps doors, and sees to that.
-    pub(super) fn run_native<T>(
-        &mut self,
-        world: &mut World<'_>,
-        door: Door,
-        budget: u64,
-        then: impl FnOnce(Ending<'_>) -> T,
-    ) -> T {
+    /// machine's units must be alive. [`Units`](super::Units) alone makes doors.
+    pub(super) fn run_native(&mut self, world: &mut World<'_>, door: Door, budget: u64) -> Ending {
         let (stack, context) = (&mut self.stack, &mut self.tier.context);
         let values = stack.values.as_mut_ptr();
         // No frame is smaller than this, so a limit on addresses can stand for the one on depth.
@@ -132,7 +142,7 @@ impl Vm {
         context.highest_frame = values.wrapping_add(highest).addr();
         context.root_frame = values.wrapping_add(self.plan.window()).addr();
         context.lowest_stack = ptr::from_ref(&values).addr().saturating_sub(NATIVE_STACK_BYTES);
-        (context.world, context.exit) = (ptr::from_mut(world).expose_provenance(), 0);
+        context.world = ptr::from_mut(world).expose_provenance();
         let (frame, budget) = (values.wrapping_add(stack.top.base), budget.min(i64::MAX as u64));
 
         // SAFETY: a door is compiled with this signature, and its code keeps to the frames, the
@@ -146,18 +156,15 @@ impl Vm {
         let context = &mut self.tier.context;
         self.steps = self.steps.wrapping_add(budget - context.fuel);
         if let Some(payload) = context.panic.take() {
+            context.exited = None;
             panic::resume_unwind(payload);
         }
-        // SAFETY: compiled code returns a value, or else has taken an exit, which its unit owns.
-        then(unsafe {
-            match tag {
-                UNWINDING => Ending::Exited(
-                    &*ptr::with_exposed_provenance(context.exit),
-                    context.trap.take(),
-                ),
-                _ => Ending::Returned(value(tag, context.result)),
-            }
-        })
+        match (context.exited.take(), context.trap.take()) {
+            (_, Some(trap)) => Ending::Trapped(trap),
+            (Some(exited), None) => Ending::Exited(exited),
+            // SAFETY: compiled code that takes no exit returns a value.
+            (None, None) => Ending::Returned(unsafe { value(tag, context.result) }),
+        }
     }
 
     fn frame_at(&self, link: *mut Value, pc: u32) -> Frame {
@@ -197,7 +204,9 @@ pub(super) extern "C" fn exit(vm: &mut Vm, link: *mut Value, exit: &Exit) {
     vm.steps += u64::from(exit.steps);
     if exit.reason != Reason::CalleeExited {
         vm.stack.top = Frame { base: frame.base + exit.top.base, ..frame };
-        vm.tier.context.exit = ptr::from_ref(exit).expose_provenance();
+        exit.times_taken.update(|times| times.saturating_add(1));
+        let Exit { reason, anchor, .. } = *exit;
+        vm.tier.context.exited = Some(Exited { reason, anchor, times: exit.times_taken.get() });
     }
 }
 
@@ -264,12 +273,12 @@ pub(super) unsafe extern "C" fn primitive(
     vm.give(result)
 }
 
-/// Gives an unset value for a missing key.
-pub(super) unsafe extern "C" fn get(vm: &mut Vm, object: u64, key: u64) -> u32 {
+/// Gives the address of a copy of the key's value, or 0 if it is missing.
+pub(super) unsafe extern "C" fn find(vm: &mut Vm, object: u64, key: u64) -> usize {
     // SAFETY: compiled code passes a live struct.
     let object = unsafe { Value::from_parts(Tag::Struct, object) }.as_struct();
     let found = object.and_then(|object| vm.heap.get(object, key));
-    vm.give(found.or(Some(Value::UNSET)))
+    found.map_or(0, |found| ptr::from_mut(vm.tier.context.found.insert(found)).expose_provenance())
 }
 
 pub(super) unsafe extern "C" fn set(
@@ -278,13 +287,14 @@ pub(super) unsafe extern "C" fn set(
     key: u64,
     tag: u32,
     bits: u64,
+    fields: usize,
 ) -> u32 {
     // SAFETY: compiled code passes a live struct and a live value.
     let (object, value) = unsafe { (Value::from_parts(Tag::Struct, object), value(tag, bits)) };
-    object
+    let done = object
         .as_struct()
-        .and_then(|object| vm.heap.set(object, key, value).ok())
-        .map_or(FAILED, |()| 0)
+        .and_then(|object| vm.heap.set_expecting(object, key, value, fields).ok());
+    done.map_or(FAILED, |()| 0)
 }
 
 /// Gives null for a missing key.

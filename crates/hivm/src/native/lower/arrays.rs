@@ -2,7 +2,7 @@
 
 use quintet_jit::codegen::ir::condcodes::IntCC;
 use quintet_jit::codegen::ir::types::{I8, I32, I64};
-use quintet_jit::codegen::ir::{InstBuilder, Value as Ssa};
+use quintet_jit::codegen::ir::{InstBuilder, Type, Value as Ssa};
 
 use crate::heap::Tag;
 use crate::heap::raw::{
@@ -75,8 +75,7 @@ impl Emitter<'_, '_> {
     fn element(&mut self, cell: Ssa, index: Ssa) -> (Ssa, Ssa) {
         let tags = self.load(Memory::ArrayCell, I64, cell, ARRAY_TAGS);
         let bits = self.load(Memory::ArrayCell, I64, cell, ARRAY_BITS);
-        let offset = self.ins().ishl_imm_u(index, i64::from(WORD.ilog2()));
-        (self.ins().iadd(tags, index), self.ins().iadd(bits, offset))
+        (self.ins().iadd(tags, index), self.element_at(bits, index, WORD))
     }
 
     fn load_element(&mut self, cell: Ssa, index: Ssa) -> Held {
@@ -151,7 +150,7 @@ impl Emitter<'_, '_> {
     }
 
     /// Adds to a field of an array's cell.
-    fn change(&mut self, cell: Ssa, offset: i32, kind: quintet_jit::codegen::ir::Type, by: i64) {
+    fn change(&mut self, cell: Ssa, offset: i32, kind: Type, by: i64) {
         let old = self.load(Memory::ArrayCell, kind, cell, offset);
         let new = self.ins().iadd_imm_s(old, by);
         self.store(Memory::ArrayCell, new, cell, offset);

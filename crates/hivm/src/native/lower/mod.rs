@@ -13,7 +13,7 @@ mod wide;
 
 use quintet_jit::codegen::ir::condcodes::IntCC;
 use quintet_jit::codegen::ir::types::{I8, I32, I64};
-use quintet_jit::codegen::ir::{InstBuilder, Value as Ssa};
+use quintet_jit::codegen::ir::{Block, InstBuilder, Value as Ssa};
 
 use super::emit::{Comparison, Emitted, Emitter, Ended, Memory};
 use super::profile::Tags;
@@ -252,6 +252,18 @@ impl Emitter<'_, '_> {
         self.append_block_param(ready, I64)
     }
 
+    /// Cranelift puts a branch's second block next, and a jump that is not taken is the cheaper.
+    fn branch_likely(&mut self, test: Ssa, likely: Block, otherwise: Block) {
+        let is_false = self.ins().icmp_imm_s(IntCC::Equal, test, 0);
+        self.ins().brif(is_false, otherwise, &[], likely, &[]);
+    }
+
+    /// The address of the element at `index`, among elements of `size` from `start` on.
+    fn element_at(&mut self, start: Ssa, index: Ssa, size: usize) -> Ssa {
+        let offset = self.ins().imul_imm_s(index, size as i64);
+        self.ins().iadd(start, offset)
+    }
+
     fn branch(&mut self, condition: Src, target: u32) -> Emitted {
         const TRUE_OR_NULL: Tags = Tags(Tags::ALL.0 & !Tags::of(&[Tag::Integer]).0);
         let point = self.current().point;
@@ -287,10 +299,8 @@ impl Emitter<'_, '_> {
             // The way back round a loop then has nothing to do, and is a single jump.
             self.settle_fuel(0);
         }
-        // Cranelift puts the second block next, and a jump that is not taken is the cheaper.
         if node.site.jumps > node.site.runs / 2 {
-            let is_false = self.ins().icmp_imm_s(IntCC::Equal, test, 0);
-            self.ins().brif(is_false, blocks[1], &[], blocks[0], &[]);
+            self.branch_likely(test, blocks[0], blocks[1]);
         } else {
             self.ins().brif(test, blocks[0], &[], blocks[1], &[]);
         }
