@@ -40,3 +40,8 @@ pub fn word_soup(words: &'static [&'static str]) -> impl Strategy<Value = String
     prop::collection::vec((prop::sample::select(words), gap), 0..40)
         .prop_map(|pairs| pairs.into_iter().map(|(word, gap)| word.to_owned() + &gap).collect())
 }
+
+/// The manual's page on embedding, whose examples need every machine.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/embedding.md")]
+struct Embedding;
