@@ -8,18 +8,23 @@ use crate::{Interrupt, Place};
 ///
 /// Only [`Stop::Paused`] can be resumed. After any other stop, `run` does nothing and returns the
 /// same stop again.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Stop {
     /// The program has more to run.
+    #[error("the program is paused")]
     Paused,
     /// The program ended, with this exit status.
+    #[error("the program halted with status {0}")]
     Halted(u8),
     /// The program did something that its machine forbids.
-    Fault(Fault),
+    #[error(transparent)]
+    Fault(#[from] Fault),
     /// The program reached a limit.
-    Limit(Limit),
+    #[error(transparent)]
+    Limit(#[from] Limit),
     /// The host ended the run.
+    #[error("the run was interrupted")]
     Interrupted,
 }
 
@@ -38,18 +43,6 @@ impl Stop {
             Stop::Limit(_) => "limit",
             Stop::Interrupted => "interrupted",
         }
-    }
-}
-
-impl From<Fault> for Stop {
-    fn from(fault: Fault) -> Self {
-        Stop::Fault(fault)
-    }
-}
-
-impl From<Limit> for Stop {
-    fn from(limit: Limit) -> Self {
-        Stop::Limit(limit)
     }
 }
 
