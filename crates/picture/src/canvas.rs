@@ -18,7 +18,7 @@ pub fn largest_scale(canvas: &Canvas<'_>) -> u16 {
 
 pub(crate) fn write_png(canvas: &Canvas<'_>, scale: u16, out: &mut dyn Write) -> io::Result<()> {
     let scale = usize::from(scale.clamp(1, largest_scale(canvas)));
-    let [width, height] = size_of(canvas);
+    let [width, height] = sides(canvas);
     encode::png(out, [width * scale, height * scale], Samples::Indexed(canvas.palette), |y, row| {
         let pixels = &canvas.pixels[y / scale * width..][..width];
         match scale {
@@ -38,7 +38,7 @@ pub(crate) fn write_gif(canvas: &Canvas<'_>, out: &mut dyn Write) -> io::Result<
     encoder.into_inner().map(drop).map_err(gif_error)
 }
 
-pub(crate) fn size_of(canvas: &Canvas<'_>) -> [usize; 2] {
+pub(crate) fn sides(canvas: &Canvas<'_>) -> [usize; 2] {
     [canvas.width, canvas.height].map(usize::from)
 }
 
@@ -56,7 +56,7 @@ pub(crate) struct Zoom<'a> {
 
 impl<'a> Zoom<'a> {
     pub(crate) fn new(canvas: Canvas<'a>, area: [usize; 2]) -> Zoom<'a> {
-        let [width, height] = size_of(&canvas);
+        let [width, height] = sides(&canvas);
         let size = match (area[0] / width).min(area[1] / height) {
             0 if area[0] * height <= area[1] * width => [area[0], height * area[0] / width],
             0 => [width * area[1] / height, area[1]],
@@ -68,7 +68,7 @@ impl<'a> Zoom<'a> {
 
     /// The palette indices along row `y` of the zoomed canvas.
     pub(crate) fn row(&self, y: usize) -> impl Iterator<Item = u8> {
-        let [width, height] = size_of(&self.canvas);
+        let [width, height] = sides(&self.canvas);
         let row = &self.canvas.pixels[y * height / self.size[1] * width..];
         (0..self.size[0]).map(move |x| row[x * width / self.size[0]])
     }
@@ -93,7 +93,7 @@ impl<'a> Zoom<'a> {
     /// The colour of a zoomed pixel: the mean of a few of the canvas's, if it stands for many.
     pub(crate) fn color(&self, x: usize, y: usize) -> Rgb {
         const SAMPLES: usize = 4;
-        let whole = size_of(&self.canvas);
+        let whole = sides(&self.canvas);
         let span = |at: usize, axis: usize| {
             let [start, end] = [at, at + 1].map(|edge| edge * whole[axis] / self.size[axis]);
             (start..end.max(start + 1)).step_by((end - start).div_ceil(SAMPLES).max(1))

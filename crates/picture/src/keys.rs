@@ -21,6 +21,13 @@ impl Key {
     pub(crate) fn typing(character: char) -> Option<Key> {
         character.is_ascii().then_some(Key::Ascii(character as u8))
     }
+
+    pub(crate) fn character(self) -> Option<char> {
+        match self {
+            Key::Ascii(code) => Some(code.into()),
+            Key::Bit(_) => None,
+        }
+    }
 }
 
 /// The state of a keyboard on which `held` are down and `last` was the last code typed.

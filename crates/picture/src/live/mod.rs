@@ -67,6 +67,11 @@ impl<'a> Performance<'a> {
     }
 }
 
+/// Whether `key` ends a view whose keys are not the program's.
+pub(crate) fn is_quit(key: char) -> bool {
+    matches!(key, 'q' | 'Q' | '\x1b')
+}
+
 /// Paces a [`Performance`].
 ///
 /// An instruction runs at the start of its time, which puts the run's own time ahead of the wall
@@ -187,7 +192,7 @@ impl<'a> Player<'a> {
             '.' => (self.is_paused, self.single_steps) = (true, self.single_steps + 1),
             '+' | '=' => self.shift(2.0),
             '-' | '_' => self.shift(0.5),
-            'q' | 'Q' | '\x1b' => self.leave(),
+            _ if is_quit(key) => self.leave(),
             _ => {}
         }
     }
@@ -201,11 +206,6 @@ impl<'a> Player<'a> {
 
     pub(crate) fn leave(&mut self) {
         self.is_leaving = true;
-    }
-
-    #[cfg(feature = "window")]
-    pub(crate) fn is_leaving(&self) -> bool {
-        self.is_leaving
     }
 
     /// The steps so far, and the pace.

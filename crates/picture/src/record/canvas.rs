@@ -7,7 +7,7 @@ use quintet_core::Canvas;
 use super::LARGEST;
 use super::film::{Film, Palette};
 use crate::Rgb;
-use crate::canvas::{Zoom, size_of};
+use crate::canvas::{Zoom, sides};
 
 /// A canvas of more pixels than this squared is shrunk, which bounds the memory of a reel. A
 /// smaller one is by default enlarged towards it.
@@ -22,7 +22,7 @@ pub(crate) struct Shot {
 
 impl Shot {
     pub(super) fn of(canvas: Canvas<'_>) -> Shot {
-        let (size, palette) = (size_of(&canvas), *canvas.palette);
+        let (size, palette) = (sides(&canvas), *canvas.palette);
         if canvas.pixels.len() <= SIDE * SIDE && size[0].max(size[1]) <= LARGEST.into() {
             return Shot { size, pixels: canvas.pixels.to_vec(), palette };
         }

@@ -28,7 +28,7 @@ pub(super) struct Events {
 
 impl Events {
     pub(super) fn start(interrupt: impl Fn() + Send + 'static) -> io::Result<Events> {
-        let (sender, queue) = mpsc::sync_channel(1 << 12);
+        let (sender, queue) = mpsc::channel();
         let is_wanted = Arc::new(AtomicBool::new(true));
         let goes_on = Arc::clone(&is_wanted);
         let reader = thread::Builder::new().spawn(move || {
@@ -38,7 +38,7 @@ impl Events {
                     if matches!(&event, Event::Key(key) if is_interrupt(key)) {
                         interrupt();
                     }
-                    _ = sender.try_send(event);
+                    _ = sender.send(event);
                 }
             }
             Ok(())
@@ -98,6 +98,11 @@ pub(super) fn apply_as_tap(event: &KeyEvent, keyboard: &mut Keyboard) {
     let held = BITS.iter().filter(|(modifier, _)| event.modifiers.intersects(*modifier));
     let chord: Vec<Key> = held.map(|&(_, bit)| Key::Bit(bit)).chain([key]).collect();
     keyboard.tap(&chord, Instant::now());
+}
+
+/// The ASCII character that `event` types.
+pub(super) fn typed(event: &KeyEvent) -> Option<char> {
+    meaning(event).filter(|_| event.kind != KeyEventKind::Release)?.character()
 }
 
 fn meaning(event: &KeyEvent) -> Option<Key> {

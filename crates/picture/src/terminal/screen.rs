@@ -3,6 +3,7 @@
 use std::io::{self, BufWriter, Stdout};
 use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -21,6 +22,8 @@ static REPORTS_RELEASES: AtomicBool = AtomicBool::new(false);
 /// mode Ctrl-C is a key, for which see [`is_interrupt`].
 pub struct Screen {
     terminal: Terminal<CrosstermBackend<BufWriter<Stdout>>>,
+    /// Whether the terminal can report key releases, once it has been asked.
+    answer: Option<Receiver<bool>>,
 }
 
 impl Screen {
@@ -44,7 +47,7 @@ impl Screen {
         let backend = CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout()));
         let options =
             ratatui::TerminalOptions { viewport: ratatui::Viewport::Fixed(super::area()) };
-        let screen = Screen { terminal: Terminal::with_options(backend, options)? };
+        let screen = Screen { terminal: Terminal::with_options(backend, options)?, answer: None };
         IS_TAKEN.store(true, Ordering::SeqCst);
         let clear = terminal::Clear(terminal::ClearType::All);
         execute!(io::stdout(), terminal::EnterAlternateScreen, clear, cursor::Hide)?;
@@ -62,25 +65,33 @@ impl Screen {
         execute!(self.terminal.backend_mut(), terminal::EndSynchronizedUpdate)
     }
 
-    /// Asks for the kitty keyboard protocol, and says whether key releases will be reported.
-    pub(super) fn report_releases(&mut self) -> io::Result<bool> {
+    /// Asks whether the terminal speaks the kitty keyboard protocol. crossterm waits two seconds
+    /// for one that never answers, so it does that on another thread.
+    pub(super) fn ask_for_releases(&mut self) -> io::Result<()> {
+        const PATIENCE: Duration = Duration::from_millis(250);
+        let (sender, answer) = mpsc::channel();
+        let ask = move || sender.send(terminal::supports_keyboard_enhancement().unwrap_or(false));
+        thread::Builder::new().spawn(ask)?;
+        self.answer = Some(answer);
+        // The answer would land in the shell if a short run ended before it came.
+        self.reports_releases(PATIENCE);
+        Ok(())
+    }
+
+    /// Whether key releases are reported. They are turned on when the terminal's answer comes,
+    /// which this waits for with `patience`.
+    pub(super) fn reports_releases(&mut self, patience: Duration) -> bool {
         use event::KeyboardEnhancementFlags as Flags;
-        /// A terminal that never answers must not hold the run up for crossterm's two seconds.
-        const PATIENCE: Duration = Duration::from_millis(300);
-        let (answer, answered) = std::sync::mpsc::channel();
-        thread::Builder::new()
-            .spawn(move || answer.send(terminal::supports_keyboard_enhancement()))?;
-        let is_supported = matches!(answered.recv_timeout(PATIENCE), Ok(Ok(true)));
-        if is_supported {
-            REPORTS_RELEASES.store(true, Ordering::SeqCst);
+        if self.answer.as_ref().is_some_and(|answer| answer.recv_timeout(patience) == Ok(true)) {
             let flags = Flags::DISAMBIGUATE_ESCAPE_CODES
                 | Flags::REPORT_EVENT_TYPES
                 | Flags::REPORT_ALTERNATE_KEYS
                 | Flags::REPORT_ALL_KEYS_AS_ESCAPE_CODES;
             let push = event::PushKeyboardEnhancementFlags(flags);
-            execute!(io::stdout(), push, event::EnableFocusChange)?;
+            let is_on = execute!(io::stdout(), push, event::EnableFocusChange).is_ok();
+            REPORTS_RELEASES.store(is_on, Ordering::SeqCst);
         }
-        Ok(is_supported)
+        REPORTS_RELEASES.load(Ordering::SeqCst)
     }
 }
 

@@ -10,12 +10,12 @@ use quintet_core::{Host, Interrupt, Picture, Stop};
 use ratatui::widgets::Widget;
 
 use super::bar::Bar;
-use super::events::{Events, apply_as_tap, apply_exactly};
+use super::events::{Events, apply_as_tap, apply_exactly, typed};
 use super::{CanvasView, Colors, DrawingCache, DrawingView, Screen};
 use crate::Performance;
 use crate::drawing::Easel;
 use crate::grid::{Scene, Transcript};
-use crate::live::{NAP, Player};
+use crate::live::{NAP, Player, is_quit};
 use crate::stage::Viewer;
 
 const FRAMES_A_SECOND: u32 = 30;
@@ -32,13 +32,14 @@ pub fn play(mut show: Performance<'_>, interrupt: impl Fn() + Send + 'static) ->
     let cache = DrawingCache(show.rehearse().map(Easel::framing).unwrap_or_default());
     let mut screen = Screen::enter_without_keys()?;
     let has_keys = crossterm::terminal::enable_raw_mode().is_ok();
-    let has_releases = has_keys && show.takes_keys() && screen.report_releases()?;
+    if has_keys && show.takes_keys() {
+        screen.ask_for_releases()?;
+    }
     let mut view = View {
         events: Events::start(interrupt)?,
         screen,
         colors: Colors::detect(),
         cache,
-        has_releases,
         bar: Bar { title: show.title.to_owned(), status: String::new(), help: "" },
         scene: None,
         typing: io::stdin().is_terminal().then(Typing::default),
@@ -54,7 +55,6 @@ struct View {
     screen: Screen,
     colors: Colors,
     cache: DrawingCache,
-    has_releases: bool,
     bar: Bar,
     /// The grid as it was last drawn.
     scene: Option<Scene>,
@@ -98,18 +98,16 @@ impl View {
         }
     }
 
-    fn handle(&self, event: &Event, player: &mut Player<'_>) {
+    fn handle(&mut self, event: &Event, player: &mut Player<'_>) {
         match event {
             Event::Key(key) if super::is_interrupt(key) => player.leave(),
-            Event::Key(key) if player.show.takes_keys() => match self.has_releases {
-                true => apply_exactly(key, &mut player.keyboard),
-                false => apply_as_tap(key, &mut player.keyboard),
-            },
-            Event::Key(key) if key.kind != KeyEventKind::Release => match key.code {
-                KeyCode::Char(character) => player.control(character),
-                KeyCode::Esc => player.leave(),
-                _ => {}
-            },
+            Event::Key(key) if player.show.takes_keys() => {
+                match self.screen.reports_releases(Duration::ZERO) {
+                    true => apply_exactly(key, &mut player.keyboard),
+                    false => apply_as_tap(key, &mut player.keyboard),
+                }
+            }
+            Event::Key(key) => typed(key).into_iter().for_each(|key| player.control(key)),
             Event::FocusLost => player.keyboard.release(|_, _| true),
             _ => {}
         }
@@ -217,7 +215,7 @@ impl Viewer for View {
             self.draw_scene(output)?;
             host.poll()?;
             match self.events.next(Instant::now() + left.min(NAP)) {
-                Some(Event::Key(key)) if matches!(key.code, KeyCode::Char('q') | KeyCode::Esc) => {
+                Some(Event::Key(key)) if typed(&key).is_some_and(is_quit) => {
                     return Err(Interrupt::Cancelled);
                 }
                 event => self.deferred.extend(event),

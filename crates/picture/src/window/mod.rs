@@ -6,7 +6,7 @@ mod paint;
 use std::num::NonZeroU32;
 use std::panic;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use quintet_core::{Picture, Stop};
 use softbuffer::{Context, Surface};
@@ -17,13 +17,16 @@ use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::window::{Window, WindowId};
 
 use crate::Performance;
-use crate::canvas::size_of;
+use crate::canvas::sides;
 use crate::drawing::{Easel, Extent};
 use crate::keys::Key;
-use crate::live::{NAP, Player};
+use crate::live::{NAP, Player, is_quit};
 use crate::stage::Passive;
 
 const FRAMES_A_SECOND: u32 = 60;
+
+/// A window manager cannot keep up with a canvas that changes its size at every frame.
+const RESIZE_INTERVAL: Duration = Duration::from_millis(500);
 
 /// Why there is no window. The run has not begun.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -119,12 +122,12 @@ impl App<'_> {
         size.unwrap_or([256; 2]).map(|side| side as u32).into()
     }
 
-    /// Gives the window the shape of a canvas that has been resized, though not at every frame.
+    /// Gives the window the shape of a canvas that has been resized.
     fn follow_canvas(&mut self, window: &Window) {
         let Some(Picture::Canvas(canvas)) = self.player.show.machine.picture() else { return };
-        let now = (size_of(&canvas), Instant::now());
+        let now = (sides(&canvas), Instant::now());
         let (size, since) = *self.canvas_size.get_or_insert(now);
-        if size != now.0 && since.elapsed() >= NAP * 5 {
+        if size != now.0 && since.elapsed() >= RESIZE_INTERVAL {
             self.canvas_size = Some(now);
             if !window.is_maximized() && window.fullscreen().is_none() {
                 self.size = window.request_inner_size(self.natural_size()).unwrap_or(self.size);
@@ -136,33 +139,23 @@ impl App<'_> {
     /// A frame that cannot be shown is skipped: the window is minimised, or is going away.
     fn draw(&mut self) -> Option<()> {
         let Performance { machine, stage, .. } = &self.player.show;
-        let surface = self.surface.as_mut()?;
-        let size = self.size;
-        surface.resize(NonZeroU32::new(size.width)?, NonZeroU32::new(size.height)?).ok()?;
+        let (surface, picture) = (self.surface.as_mut()?, machine.picture()?);
+        let PhysicalSize { width, height } = self.size;
+        surface.resize(NonZeroU32::new(width)?, NonZeroU32::new(height)?).ok()?;
         let mut screen = surface.buffer_mut().ok()?;
-        let (size, is_running) =
-            ([size.width, size.height].map(|side| side as usize), self.outcome.is_none());
-        paint::paint(
-            machine.picture()?,
-            &stage.style,
-            &mut self.easel,
-            is_running,
-            size,
-            &mut screen,
-        );
+        let (size, is_running) = ([width as usize, height as usize], self.outcome.is_none());
+        paint::paint(picture, &stage.style, &mut self.easel, is_running, size, &mut screen);
         screen.present().ok()
     }
 
     fn key(&mut self, event: &KeyEvent, events: &ActiveEventLoop) {
-        if self.outcome.is_none() && self.player.show.takes_keys() {
-            keys::apply(event, &mut self.player.keyboard);
-        } else if let (true, Some(Key::Ascii(code))) =
-            (event.state.is_pressed(), keys::meaning(event))
-        {
-            self.player.control(code.into());
-            if self.outcome.is_some() && self.player.is_leaving() {
-                events.exit();
-            }
+        let typed =
+            keys::meaning(event).filter(|_| event.state.is_pressed()).and_then(Key::character);
+        match typed {
+            Some(key) if self.outcome.is_some() && is_quit(key) => events.exit(),
+            _ if self.player.show.takes_keys() => keys::apply(event, &mut self.player.keyboard),
+            Some(key) => self.player.control(key),
+            None => {}
         }
     }
 

@@ -2,7 +2,7 @@
 
 use quintet_core::Picture;
 
-use crate::canvas::{Zoom, size_of};
+use crate::canvas::{Zoom, sides};
 use crate::color::theme;
 use crate::drawing::{Easel, Extent, Page};
 use crate::{Rgb, Style};
@@ -21,7 +21,7 @@ pub(super) fn natural_size(
 ) -> [usize; 2] {
     let size = match picture {
         Picture::Canvas(canvas) => match style.scale {
-            Some(scale) => size_of(&canvas).map(|side| side * usize::from(scale)),
+            Some(scale) => sides(&canvas).map(|side| side * usize::from(scale)),
             None => Zoom::new(canvas, [DEFAULT_SIDE.into(); 2]).size,
         },
         _ => Page::styled(finished.unwrap_or(&Extent::default()), style, DEFAULT_SIDE).size,
