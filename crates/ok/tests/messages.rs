@@ -88,7 +88,7 @@ fn each_mistake_gives_one_error_that_names_its_cause() {
         (": f dup : g drp ; f g", "definitions do not nest"),
         (": f dup", "has no `;`"),
         (":* f dpu* ; f f1 f4", "unknown word `dpu`"),
-        (": f const a 1 ;", "cannot stand inside a definition"),
+        (": f const 1 ;", "cannot stand inside a definition"),
         ("include std : add asb ;", "`add`: it is already defined"),
         (": add asb ; include std", "`add`: it is already defined"),
         ("const a b", "`b` is no number"),

@@ -1,6 +1,6 @@
 //! Splits source into tokens, and reads those that need no names to be understood.
 
-use quintet_core::syntax::{Words, parse_unsigned, quote, string_length};
+use quintet_core::syntax::{Words, quote, string_length};
 use quintet_core::{Diagnostic, Source, Span};
 
 use crate::isa::{Instr, Op};
@@ -95,10 +95,13 @@ impl Number {
             return Some(Number { value: (*character).into(), size: Some(1) });
         }
         let digits = text.strip_prefix('-').unwrap_or(text);
-        let is_decimal = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+        let hex = digits.strip_prefix("0x").or_else(|| digits.strip_prefix("0X"));
+        let (figures, radix) = hex.map_or((digits, 10), |hex| (hex, 16));
+        if figures.is_empty() || !figures.chars().all(|figure| figure.is_digit(radix)) {
+            return None;
+        }
         // A number too large to read is still a number, and is refused for its size.
-        let magnitude = parse_unsigned(digits).or(is_decimal.then_some(u64::MAX))?;
-        let magnitude = i64::try_from(magnitude).unwrap_or(i64::MAX);
+        let magnitude = i64::from_str_radix(figures, radix).unwrap_or(i64::MAX);
         Some(Number { value: if digits == text { magnitude } else { -magnitude }, size: None })
     }
 
