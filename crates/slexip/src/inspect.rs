@@ -2,10 +2,10 @@
 
 use quintet_core::{Flow, Frame, Inspect, Instruction, Location, Place, Stack};
 
-use crate::cycle::Processor;
 use crate::geometry::Direction;
 use crate::isa::{Op, flag};
 use crate::registers::Register;
+use crate::step::Processor;
 use crate::{Vm, disassemble};
 
 const FLAGS: [(&str, u8); 4] = [("C", flag::C), ("Z", flag::Z), ("V", flag::V), ("N", flag::N)];

@@ -16,7 +16,6 @@ mod alu;
 mod assemble;
 mod bitmap;
 mod calls;
-mod cycle;
 mod disassemble;
 mod geometry;
 mod gif_file;
@@ -30,6 +29,7 @@ mod machine;
 mod palette;
 mod program;
 mod registers;
+mod step;
 mod toolchain;
 
 pub use machine::Vm;

@@ -3,8 +3,8 @@
 use quintet_core::{Diagnostic, Diagnostics};
 
 use crate::bitmap::Bitmap;
-use crate::cycle::Processor;
 use crate::registers::Register;
+use crate::step::Processor;
 
 /// What looks wrong with a GIF whose palette lists `colours`.
 pub(crate) fn loaded_image(bitmap: &Bitmap, colours: usize) -> Diagnostics {

@@ -5,11 +5,11 @@ use quintet_core::{
 };
 
 use crate::Image;
-use crate::cycle::{Exit, Processor};
 use crate::geometry::FEWEST_PIXELS;
 use crate::inspect::Probe;
 use crate::interp::{Bounds, Interpreter, Watchpoints};
 use crate::registers::Register;
+use crate::step::{Exit, Processor};
 
 /// A SLEXIP machine.
 #[derive(Clone, Debug)]

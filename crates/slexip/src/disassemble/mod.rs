@@ -11,11 +11,11 @@ use quintet_core::{Label, MAX_FILE_BYTES, Place};
 
 use self::trace::{Found, Trace};
 use crate::bitmap::Bitmap;
-use crate::cycle::Processor;
 use crate::geometry::{ADDRESSES, Direction, FEWEST_PIXELS};
 use crate::isa::{Fetched, Format};
 use crate::palette;
 use crate::registers::{Pointers, Register};
+use crate::step::Processor;
 
 /// The most pixels on a line of data, and the fewest equal ones that are written as a count.
 const PIXELS_A_LINE: usize = 32;

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use crate::cycle::Processor;
 use crate::geometry::Direction;
 use crate::isa::{BLANK, Fetched, Mode, Op};
 use crate::registers::Register;
+use crate::step::Processor;
 
 /// Any pixel that is no opcode does nothing, but after this many in a row it is surely a picture.
 const STRAY_NOPS: usize = 8;

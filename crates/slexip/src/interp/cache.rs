@@ -7,9 +7,9 @@ use super::execute::{self, Left};
 use super::marks::{BAKED, BEYOND, BREAKPOINT, HELD, REGISTER, VOLATILE, WATCHED};
 use super::micro::{LONGEST_FORM, LONGEST_TRACE, Micro, cost};
 use super::translate::translate;
-use crate::cycle::Processor;
 use crate::geometry::{ADDRESSES, Direction, Shape};
 use crate::registers::{Pointers, Register};
+use crate::step::Processor;
 
 /// Past this many micro-operations, one more trace might not have a 16-bit index.
 const CAPACITY: usize = ADDRESSES - 16 * LONGEST_TRACE as usize;

@@ -10,10 +10,10 @@ use super::marks::{NO_READ, NO_WRITE};
 use super::micro::{Action, Aid, FORMS, LONGEST_FORM, LONGEST_TRACE, Micro, Reach, cost};
 use crate::bitmap::Palette;
 use crate::calls::Calls;
-use crate::cycle::Processor;
 use crate::geometry::{ADDRESSES, Direction, Shape};
 use crate::isa::{Op, flag};
 use crate::registers::Register;
+use crate::step::Processor;
 use crate::{alu, lfsr};
 
 /// Why the traces were left. The image is up to date again.

@@ -21,9 +21,9 @@ use quintet_core::Host;
 pub(crate) use self::cache::Watchpoints;
 use self::cache::{Cache, Setup};
 use self::micro::LONGEST_TRACE;
-use crate::cycle::{Exit, Processor, key_registers};
 use crate::isa::LONGEST;
 use crate::registers::Register;
+use crate::step::{Exit, Processor, key_registers};
 
 /// The plain steps before the first translation, so that a short run pays for none.
 const WARM_UP: u64 = 2000;

@@ -5,10 +5,10 @@
 use super::cache::{Cache, entry_slot};
 use super::marks::{BAKED, BREAKPOINT, NO_READ, NO_WRITE, REGISTER, VOLATILE, WATCHED};
 use super::micro::{Action, Aid, LONGEST_TRACE, Micro, Reach, cost, fuse};
-use crate::cycle::Processor;
 use crate::geometry::Direction;
 use crate::isa::{Fetched, Format, LONGEST, Mode, Op};
 use crate::registers::Register;
+use crate::step::Processor;
 
 /// A trace copies this many steps of one that exists before it jumps there instead.
 const STEPS_COPIED: usize = 16;
