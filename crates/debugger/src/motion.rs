@@ -7,6 +7,7 @@ use crate::timeline::{Timeline, Wait};
 
 /// The steps that a backward search looks through first. Each later window is wider.
 const FIRST_WINDOW: u64 = 1 << 12;
+const WIDE_WINDOW: u64 = 1 << 18;
 
 /// A move in progress.
 #[derive(Debug)]
@@ -198,7 +199,8 @@ impl Window {
     /// What follows when this one holds no stop.
     ///
     /// Windows widen with their distance from the origin, so a near stop is found soon and a far one
-    /// in a few passes. They start at a checkpoint if one is close, which saves a replay.
+    /// in a few passes. They start at a checkpoint if one is close, which saves a replay. So does
+    /// every wide one: a large machine has few checkpoints, and the replays would add up.
     fn earlier(self, timeline: &Timeline) -> Phase {
         if self.start == 0 {
             return Phase::Seek(0);
@@ -206,7 +208,8 @@ impl Window {
         let width = FIRST_WINDOW.max(self.origin - self.start);
         let start = self.start.saturating_sub(width);
         let checkpoint = timeline.checkpoint_before(start);
-        let start = if start - checkpoint <= 16 * width { checkpoint } else { start };
+        let is_worthwhile = width >= WIDE_WINDOW || start - checkpoint <= 16 * width;
+        let start = if is_worthwhile { checkpoint } else { start };
         Phase::Rewind(Window { start, end: self.start, ..self })
     }
 }

@@ -153,7 +153,7 @@ impl Timeline {
 
     /// Runs one slice of the way to `target`, and says whether it is there, or at an earlier end.
     pub(crate) fn seek(&mut self, host: &mut dyn Host, target: u64) -> Result<bool, Wait> {
-        let target = self.end.as_ref().map_or(target, |&(last, _)| target.min(last));
+        let target = target.min(self.end.as_ref().map_or(self.max_steps, |&(last, _)| last));
         if target < self.step() || self.checkpoint_before(target).saturating_sub(NEAR) > self.step()
         {
             self.restore(target);
