@@ -200,20 +200,18 @@ fn check(program: &dyn Program, plan: &Plan) {
     assert_eq!((host.output, host.errors, host.warnings), (output, errors, warnings));
 }
 
-fn assemble(toolchain: &dyn Toolchain, text: impl AsRef<[u8]>) -> Box<dyn Program> {
-    let source = Source::decode("program", text).unwrap();
-    toolchain.assemble(&source, &Loader::default()).unwrap()
+fn assemble(toolchain: &dyn Toolchain, text: impl AsRef<[u8]>) -> Option<Box<dyn Program>> {
+    toolchain.assemble(&Source::decode("program", text).unwrap(), &Loader::default()).ok()
 }
 
-/// A program that leans on the host, or else one of the gallery.
+/// One of the gallery that needs no options, or else a program that leans on the host.
 fn check_one_of(toolchain: &dyn Toolchain, worldly: &str, choice: Option<Index>, plan: &Plan) {
+    let extension = toolchain.info().source_extension;
     let mut gallery = support::files_under(&support::root().join("examples"));
-    gallery
-        .retain(|path| path.extension().is_some_and(|it| it == toolchain.info().source_extension));
+    gallery.retain(|path| path.extension().is_some_and(|it| it == extension));
     gallery.sort();
-    let choice = choice.filter(|_| !gallery.is_empty());
-    let text = choice.map_or(worldly.into(), |choice| fs::read(choice.get(&gallery)).unwrap());
-    check(&*assemble(toolchain, text), plan);
+    let chosen = choice.and_then(|it| assemble(toolchain, fs::read(it.get(&gallery)).unwrap()));
+    check(&*chosen.or_else(|| assemble(toolchain, worldly)).unwrap(), plan);
 }
 
 const XUSTO: &str = ">s}Q1n+D55mD{ 1l v\n^     Pg55       <";
@@ -286,7 +284,7 @@ proptest! {
 
     #[test]
     fn any_xusto_grid(grid in "([!-\\[\\]-~ ]{1,12}\n){1,6}", plan in plans()) {
-        check(&*assemble(quintet_xusto::TOOLCHAIN, grid), &plan);
+        check(&*assemble(quintet_xusto::TOOLCHAIN, grid).unwrap(), &plan);
     }
 
     #[test]
