@@ -98,7 +98,7 @@ impl Vm {
         heap.on_credit(|heap| {
             let (kind, message) = (Value::integer(kind as i64), heap.string([message.as_bytes()])?);
             let fields = [(Word::Kind.symbol(), kind), (Word::Message.symbol(), message)];
-            Ok(heap.struct_of(&fields)?.value())
+            Ok(heap.struct_of(&fields, 0)?.value())
         })
     }
 

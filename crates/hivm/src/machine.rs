@@ -251,7 +251,7 @@ fn load_constants(plan: &Plan, heap: &mut Heap) -> Result<Vec<Value>, Trap> {
                 let fields = fields
                     .iter()
                     .map(|field| (plan.symbol(field.key), values[field.value as usize]));
-                heap.struct_of(&fields.collect::<Vec<_>>())?.value()
+                heap.struct_of(&fields.collect::<Vec<_>>(), 0)?.value()
             }
         });
         if heap.is_over_cap() {

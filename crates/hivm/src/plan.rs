@@ -50,7 +50,7 @@ pub(crate) struct Plan {
 struct Placed {
     routine: u32,
     layout: Layout,
-    /// For a `structnew` or `structset`, the fields that the struct will probably be given.
+    /// For an instruction that makes or sets a struct, the fields that it will probably be given.
     likely_fields: u8,
 }
 
@@ -335,12 +335,15 @@ fn make_room(layout: &mut Layout, op: Op) {
     layout.sets_locals |= matches!(op, Op::SetLocal { .. });
 }
 
-/// How many fields to make room for, if `code` starts with a `structnew` or a `structset`: as many
+/// How many fields to make room for, if `code` starts by making or setting a struct: as many
 /// as the code just after it sets. A new struct that may stay empty gets none until it needs them.
 fn likely_fields(code: &[Op]) -> u8 {
     const LOOK_AHEAD: usize = 64;
     let (object, rest) = match *code {
-        [Op::StructNew { dst: Dst::Reg(number) }, ..] => (Src::Reg(number), &code[1..]),
+        [
+            Op::StructNew { dst: Dst::Reg(number) } | Op::GetClosure { dst: Dst::Reg(number) },
+            ..,
+        ] => (Src::Reg(number), &code[1..]),
         [Op::StructSet { object, .. }, ..] => (object, code),
         _ => return 0,
     };

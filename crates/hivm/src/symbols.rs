@@ -1,9 +1,10 @@
 //! Symbols: the numbers that stand for strings.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use foldhash::fast::FixedState;
+use foldhash::SharedSeed;
+use foldhash::fast::SeedableRandomState;
 
 use crate::heap::{Tag, Value};
 use crate::primitives::{self, Primitive};
@@ -66,15 +67,18 @@ impl Word {
 pub(crate) struct Symbols {
     names: Vec<Arc<[u8]>>,
     /// A short name is its own key, so finding it follows no pointer.
-    short: HashMap<ShortName, u64, FixedState>,
-    long: HashMap<Arc<[u8]>, u64, FixedState>,
+    short: HashMap<ShortName, u64, SeedableRandomState>,
+    long: HashMap<Arc<[u8]>, u64, SeedableRandomState>,
 }
 
 impl Symbols {
     /// The machine's own symbols.
     pub(crate) fn new() -> Symbols {
-        let mut symbols =
-            Symbols { names: Vec::new(), short: HashMap::default(), long: HashMap::default() };
+        let mut symbols = Symbols {
+            names: Vec::new(),
+            short: HashMap::with_hasher(hasher()),
+            long: HashMap::with_hasher(hasher()),
+        };
         for name in primitives::names().chain(WORDS.iter().copied()) {
             symbols.intern(name.as_bytes());
         }
@@ -113,6 +117,14 @@ impl Symbols {
     pub(crate) fn name(&self, symbol: u64) -> Option<&[u8]> {
         self.names.get(index_of(symbol)).map(|name| &**name)
     }
+}
+
+/// Seeded by where the process happens to lie in memory, so that a program cannot choose names that
+/// all collide. Nothing that a program can see depends on it.
+fn hasher() -> SeedableRandomState {
+    static SEED: LazyLock<SharedSeed> =
+        LazyLock::new(|| SharedSeed::from_u64(std::ptr::from_ref(&SEED).addr() as u64));
+    SeedableRandomState::with_seed(0, &SEED)
 }
 
 /// The length of a name of up to 16 bytes, and its two ends, which between them cover it.

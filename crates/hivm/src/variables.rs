@@ -56,11 +56,12 @@ impl Vm {
         named.chain(self.others(self.globals.others))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn local(&self, frame: Frame, name: u64) -> Option<Value> {
+        let others = self.plan.layout(frame.pc).other_locals()?;
         match self.plan.local_slot(frame.pc, name) {
             Some(slot) => self.stack.values[frame.index(slot)].if_set(),
-            None => self.heap.get(self.other_locals(frame).as_struct()?, name),
+            None => self.heap.get(self.stack.values[frame.index(others)].as_struct()?, name),
         }
     }
 
@@ -127,7 +128,7 @@ impl Vm {
             }
             world.spend(work)?;
         }
-        self.heap.struct_of(&fields)
+        self.heap.struct_of(&fields, self.plan.likely_fields(frame.pc))
     }
 
     /// The symbol that `name` spells.
@@ -161,7 +162,7 @@ impl Vm {
 fn set_other(heap: &mut Heap, holder: &mut Value, name: u64, value: Value) -> Result<(), Trap> {
     match holder.as_struct() {
         Some(object) => heap.set(object, name, value)?,
-        None => *holder = heap.struct_of(&[(name, value)])?.value(),
+        None => *holder = heap.struct_of(&[(name, value)], 1)?.value(),
     }
     Ok(())
 }

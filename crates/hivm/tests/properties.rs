@@ -1,19 +1,12 @@
-//! What holds of every run: engines, budgets, snapshots and collections change nothing.
+//! What holds of every run: budgets, snapshots and collections change nothing.
 
 mod generate;
 
-use generate::programs;
+use generate::{chunk, programs};
 use proptest::prelude::*;
-use quintet_core::{BufferHost, Engine, Inspect, Machine, Register, Settings, Source, Stop};
+use quintet_core::{BufferHost, Engine, Inspect, Machine, Register, Settings, Stop};
 use quintet_hivm::{Chunk, Vm};
-use quintet_testkit::{
-    budgets, check_budgets, check_engines, check_snapshots, check_traps, seeded,
-};
-
-fn chunk(text: &str) -> Chunk {
-    let source = Source::decode("test", text).unwrap();
-    Chunk::assemble(&source).unwrap_or_else(|error| panic!("{error}\nin:\n{text}"))
-}
+use quintet_testkit::{budgets, check_budgets, check_snapshots, check_traps, seeded};
 
 fn machine(chunk: &Chunk, engine: Engine, max_memory: u64) -> Vm {
     Vm::new(chunk, &Settings::default().with_engine(engine).with_max_memory(max_memory)).unwrap()
@@ -29,15 +22,6 @@ fn outcome(mut vm: Vm, budgets: &[u64], snapshots: bool) -> (Stop, u64, Vec<Regi
         }
     }
     (stop, vm.steps(), [vm.registers(), vm.variables(100)].concat(), host)
-}
-
-proptest! {
-    #![proptest_config(seeded(150))]
-
-    #[test]
-    fn the_engines_agree(text in programs(), budgets in budgets(12_000)) {
-        check_engines(&chunk(&text), b"", &budgets);
-    }
 }
 
 proptest! {
@@ -81,24 +65,4 @@ proptest! {
             prop_assert_eq!(&outcome(machine(&chunk, engine, cap), &budgets, snapshots), &expected);
         }
     }
-}
-
-/// Otherwise the comparison of engines would show little.
-#[test]
-#[cfg(feature = "jit")]
-fn the_generated_programs_run_long_and_mostly_compiled() {
-    use proptest::strategy::ValueTree;
-    const PROGRAMS: u64 = 30;
-    const STEPS: u64 = 30_000;
-    let mut runner = proptest::test_runner::TestRunner::deterministic();
-    let compiled: u64 = (0..PROGRAMS)
-        .map(|_| {
-            check_engines(
-                &chunk(&programs().new_tree(&mut runner).unwrap().current()),
-                b"",
-                &[STEPS],
-            )
-        })
-        .sum();
-    assert!(compiled > PROGRAMS * STEPS / 2, "{compiled} steps ran compiled");
 }

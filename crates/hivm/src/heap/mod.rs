@@ -120,9 +120,10 @@ impl Heap {
         self.charge(bytes);
     }
 
-    /// Stops counting held bytes, from the next collection on.
+    /// Stops counting bytes that were held.
     pub(crate) fn release(&mut self, bytes: usize) {
         self.account.fixed -= bytes;
+        self.account.allowance += bytes as i64;
     }
 
     #[inline]

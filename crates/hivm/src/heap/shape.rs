@@ -73,6 +73,7 @@ impl Shapes {
     }
 
     /// Makes the shape with one more key, if it may have one, and says what it takes in bytes.
+    #[cold]
     pub(super) fn extend(&mut self, shape: Shape, key: u64) -> Option<(Shape, usize)> {
         let len = shape.len();
         let is_field = (FIRST_SYMBOL..self.names_end).contains(&key)

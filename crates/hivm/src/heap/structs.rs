@@ -100,11 +100,15 @@ impl Heap {
         Ok(Struct(cell))
     }
 
-    /// A struct of `fields`, whose keys are distinct.
-    pub(crate) fn struct_of(&mut self, fields: &[(u64, Value)]) -> Result<Struct, Trap> {
+    /// A struct of `fields`, whose keys are distinct, with room for `more`.
+    pub(crate) fn struct_of(
+        &mut self,
+        fields: &[(u64, Value)],
+        more: usize,
+    ) -> Result<Struct, Trap> {
         self.reserve(CELL_BYTES + buffer_bytes(fields.len()))?;
         self.on_credit(|heap| {
-            let object = heap.structure(fields.len())?;
+            let object = heap.structure(fields.len() + more)?;
             fields.iter().try_for_each(|&(key, value)| heap.add_key(object, key, value, 1))?;
             Ok(object)
         })
@@ -129,7 +133,7 @@ impl Heap {
 
     fn clone_struct(&mut self, original: Struct) -> Result<Struct, Trap> {
         if original.shape() == Shape::TABLE {
-            return self.struct_of(&self.fields(original).collect::<Vec<_>>());
+            return self.struct_of(&self.fields(original).collect::<Vec<_>>(), 0);
         }
         let copy = self.structure(original.capacity())?;
         // SAFETY: they are distinct structs with buffers of one capacity.
@@ -179,7 +183,7 @@ impl Heap {
         if done.is_some() { Ok(()) } else { self.add_key(object, key, value, fields) }
     }
 
-    #[inline(never)]
+    #[inline]
     fn add_key(
         &mut self,
         object: Struct,
@@ -194,6 +198,11 @@ impl Heap {
             object.try_append(shape, value);
             return Ok(());
         }
+        self.add_to_table(object, key, value)
+    }
+
+    #[inline(never)]
+    fn add_to_table(&mut self, object: Struct, key: u64, value: Value) -> Result<(), Trap> {
         self.change_to_table(object)?;
         let added = object.with_table(|table| {
             if let Some(capacity) = table.next_capacity() {
@@ -208,6 +217,7 @@ impl Heap {
         added.unwrap_or(Ok(()))
     }
 
+    #[inline]
     fn next_shape(&mut self, shape: Shape, key: u64) -> Option<Shape> {
         if shape == Shape::TABLE {
             return None;
@@ -219,6 +229,7 @@ impl Heap {
         })
     }
 
+    #[inline(never)]
     fn grow_buffer(&mut self, object: Struct, fields: usize) -> Result<(), Trap> {
         let (old, new) = (object.capacity(), grown_capacity(object.capacity(), fields));
         // SAFETY: the struct has a buffer of `old` values, which it lets go of here.

@@ -2,6 +2,8 @@
 //!
 //! Entries are dense and chained. Consecutive keys go to consecutive buckets, so a struct used as
 //! an array is read in address order, and only the bits too high for the table are scrambled.
+//! The table's own address goes into that, so a program cannot choose keys that all collide.
+//! Nothing that a program can see depends on it.
 
 use quintet_core::Limit;
 
@@ -57,14 +59,16 @@ impl Clone for Table {
     fn clone(&self) -> Table {
         let mut entries = Vec::with_capacity(self.buckets.len());
         entries.extend_from_slice(&self.entries);
-        let mut copy = Table { buckets: self.buckets.clone(), entries, view: View::default() };
-        copy.update_view();
+        let mut copy =
+            Table { buckets: vec![NONE; self.buckets.len()], entries, view: View::default() };
+        copy.rebuild();
         copy
     }
 }
 
 impl Table {
-    fn update_view(&mut self) {
+    /// Fills the buckets, which are new and empty.
+    fn rebuild(&mut self) {
         let capacity = self.buckets.len() as u64;
         self.view = View {
             buckets: self.buckets.as_mut_ptr().expose_provenance(),
@@ -72,6 +76,7 @@ impl Table {
             mask: capacity.saturating_sub(1),
             shift: capacity.trailing_zeros().into(),
         };
+        (0..self.len()).for_each(|index| self.chain(index));
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -103,14 +108,15 @@ impl Table {
         }
         self.buckets.clear();
         self.buckets.resize(capacity, NONE);
-        self.update_view();
-        (0..self.len()).for_each(|index| self.chain(index));
+        self.rebuild();
         Ok(())
     }
 
     #[inline]
     fn bucket(&self, key: u64) -> usize {
-        let scrambled = (key >> self.view.shift).wrapping_mul(SCRAMBLER).swap_bytes();
+        let scrambled = (key >> self.view.shift ^ self.view.buckets as u64)
+            .wrapping_mul(SCRAMBLER)
+            .swap_bytes();
         (key.wrapping_add(scrambled) & self.view.mask) as usize
     }
 

@@ -117,7 +117,7 @@ impl Value {
     }
 
     pub(crate) fn is_true(self) -> bool {
-        if self.tag == Tag::Integer { self.bits != 0 } else { self.tag != Tag::Null }
+        self.tag > Tag::Integer || self.tag == Tag::Integer && self.bits != 0
     }
 
     /// Whether the two are one and the same scalar or object.

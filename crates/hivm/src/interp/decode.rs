@@ -149,9 +149,7 @@ impl Decoder<'_> {
                 Fused { opening: Opening::of(layout), ..of(Kind::Primitive) }
             }
             Op::Return { .. } => of(Kind::Return),
-            Op::Continue {} | Op::Exit { .. } | Op::Throw { .. } | Op::Rethrow { .. } => {
-                return None;
-            }
+            Op::Continue {} => return None,
 
             Op::Move { .. } => of(Kind::Move),
             Op::Not { .. } => of(Kind::Not),

@@ -38,6 +38,9 @@ const STEPS_AFTER_SURPRISE: u32 = 20;
 /// Going into compiled code and out again takes about as long as this many interpreted steps.
 const CROSSING_STEPS: u64 = 24;
 
+/// Writing out a compiled frame, when a callee exits, takes about as long as this many.
+const UNWINDING_STEPS: u64 = 16;
+
 /// A surprise counts as this many steps toward compiling again.
 const SURPRISE_HEAT: u32 = 1000;
 
@@ -87,7 +90,8 @@ impl Vm {
             let may_enter_another = match self.unit_to_enter(last - first) {
                 Some((anchor, door)) => self.run_unit(world, anchor, door, last)?,
                 None => {
-                    self.run_slice(world, last).map(|()| self.tier.has_entry(self.stack.top.pc))?
+                    self.run_slice(world, last)?;
+                    self.tier.has_entry(self.stack.top.pc)
                 }
             };
             if may_enter_another && self.steps > first || !self.can_step(last) {
@@ -96,8 +100,10 @@ impl Vm {
         }
         match self.tier.profile.site(self.stack.top.pc) {
             _ if self.tier.steps_to_watch > 0 => self.watch(world),
-            Some(_) => self.take_step(world),
-            None => self.take_watched_step(world).map(drop),
+            None if self.tier.profile.can_afford_more(self.steps) => {
+                self.take_watched_step(world).map(drop)
+            }
+            _ => self.take_step(world),
         }
     }
 
@@ -127,11 +133,12 @@ impl Vm {
         door: Door,
         last: u64,
     ) -> Result<bool, Trap> {
-        let first = self.steps;
+        let (first, depth) = (self.steps, self.stack.depth);
         let ending = self.run_native(world, door, last - first);
         self.tier.compiled_steps += self.steps - first;
         self.tier.review.count(CROSSING_STEPS);
-        self.judge(anchor, self.steps - first);
+        let unwound = (self.stack.depth - depth) as u64;
+        self.judge(anchor, self.steps - first, CROSSING_STEPS + unwound * UNWINDING_STEPS);
         match ending {
             Ending::Returned(result) => self.pop_frame(result).map(|()| true),
             Ending::Trapped(trap) => Err(trap),

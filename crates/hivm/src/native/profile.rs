@@ -15,6 +15,9 @@ use crate::primitives::SHORT_STRING;
 use crate::step::Binary;
 use crate::trap::{Trap, World};
 
+/// A watched step takes a tenth or less of the time of this many interpreted ones.
+pub(super) const WATCHING_COST: u64 = 1000;
+
 /// A set of tags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Tags(pub(super) u16);
@@ -123,6 +126,13 @@ impl Profile {
     #[inline]
     pub(super) fn site(&self, address: u32) -> Option<&Site> {
         self.sites.get((*self.places.get(address as usize)? as usize).wrapping_sub(1))
+    }
+
+    /// Whether more instructions may be watched on their first run, in a run of `steps`. Most of a
+    /// very large program never runs again, and watching it all would show.
+    pub(super) fn can_afford_more(&self, steps: u64) -> bool {
+        const ALWAYS: u64 = 2000;
+        (self.sites.len() as u64) < ALWAYS + steps / WATCHING_COST
     }
 
     fn site_mut(&mut self, address: u32) -> &mut Site {

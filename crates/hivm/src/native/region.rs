@@ -14,8 +14,8 @@ use crate::layout::Slot;
 use crate::plan::{self, Plan};
 use crate::primitives::Primitive;
 
-/// The most instructions in a region.
-const MOST_NODES: usize = 2000;
+/// The most instructions in a region. Cranelift's time grows faster than a function does.
+const MOST_NODES: usize = 800;
 
 /// Callees are copied in until the region has about this many instructions.
 const INLINING_ROOM: usize = 400;

@@ -5,30 +5,32 @@
 
 use quintet_core::Engine;
 
-use super::profile::Anchor;
+use super::Tier;
+use super::profile::{Anchor, WATCHING_COST};
 use crate::Vm;
 use crate::trap::{Trap, World};
 
 /// The interpreter comes back after this many steps, for a review or for finished code.
 const SLICE: u64 = 20_000;
 
-/// The longest that reviews come to be apart, when they find nothing.
-const LONGEST_WAIT: u64 = 4_000_000;
+/// After a review that finds nothing to compile, the wait is this many times as long, up to a limit.
+const BACK_OFF: u64 = 8;
+const LONGEST_WAIT: u64 = 8_000_000;
 
 /// A review that has met no anchor goes on until it does, for up to this many more steps.
-const LONGEST_SEARCH: u32 = 20_000;
+const LONGEST_SEARCH: u64 = 20_000;
 
 /// When to watch the run, and what has been seen.
 pub(super) struct Review {
     /// The steps that a review takes, and the fewest between two.
     length: u32,
     shortest_wait: u64,
-    /// The steps interpreted since the last review, and how many there must be.
-    interpreted: u64,
+    /// The count of interpreted steps at which the next review is due, and the gap to the one after.
+    due: u64,
     wait: u64,
     /// The anchors that the review under way has met, and the steps that it may yet search for.
     sightings: Option<Vec<Sighting>>,
-    search_left: u32,
+    search_left: u64,
 }
 
 struct Sighting {
@@ -39,13 +41,14 @@ struct Sighting {
 
 impl Review {
     pub(super) fn new(engine: Engine) -> Review {
-        let (length, shortest_wait, wait) =
-            if engine == Engine::Jit { (150, 64, 0) } else { (1200, SLICE, SLICE) };
-        Review { length, shortest_wait, interpreted: 0, wait, sightings: None, search_left: 0 }
+        let (length, due, shortest_wait) =
+            if engine == Engine::Jit { (150, 0, 64) } else { (1200, SLICE, SLICE) };
+        Review { length, shortest_wait, due, wait: shortest_wait, sightings: None, search_left: 0 }
     }
 
+    /// Counts time that is lost as if it were so many interpreted `steps`.
     pub(super) fn count(&mut self, steps: u64) {
-        self.interpreted += steps;
+        self.due = self.due.saturating_sub(steps);
     }
 
     /// Says how often the review under way, if any, has now met `anchor`.
@@ -62,28 +65,39 @@ impl Review {
 }
 
 impl Vm {
-    /// Interprets for a while, and then starts a review if one is due.
+    /// Starts a review if one is due, and otherwise interprets for a while.
+    #[inline]
     pub(super) fn run_slice(&mut self, world: &mut World<'_>, last: u64) -> Result<(), Trap> {
-        let first = self.steps;
-        let result =
-            self.interpret(world, (last - first).min(self.tier.review.wait).min(SLICE), None);
-        let review = &mut self.tier.review;
-        review.count(self.steps - first + 1);
-        if review.interpreted >= review.wait {
-            review.interpreted = 0;
-            if self.tier.units.is_idle()
-                && self.tier.units.have_paid(self.steps, self.tier.compiled_steps)
-            {
-                (review.sightings, review.search_left) = (Some(Vec::new()), LONGEST_SEARCH);
-                self.tier.steps_to_watch = review.length;
+        let interpreted = self.steps - self.tier.compiled_steps;
+        match self.tier.review.due.checked_sub(interpreted) {
+            Some(1..) => self.interpret(
+                world,
+                (last - self.steps).min(self.tier.review.wait.min(SLICE)),
+                None,
+            ),
+            _ => {
+                self.start_review(interpreted);
+                Ok(())
             }
         }
-        result
+    }
+
+    #[cold]
+    fn start_review(&mut self, interpreted: u64) {
+        let Tier { review, units, compiled_steps, .. } = &mut self.tier;
+        review.due = interpreted + review.wait;
+        if units.is_idle() && units.have_paid(self.steps, *compiled_steps) {
+            review.sightings = Some(Vec::new());
+            review.search_left = (review.wait / WATCHING_COST).min(LONGEST_SEARCH);
+            self.tier.steps_to_watch = review.length;
+        }
     }
 
     /// Takes one of the steps that are to be watched.
     pub(super) fn watch(&mut self, world: &mut World<'_>) -> Result<(), Trap> {
         const SAMPLES: u32 = 8;
+        // Code that has never been watched is followed to its end.
+        let is_new = self.tier.profile.site(self.stack.top.pc).is_none();
         let reached = self.take_watched_step(world);
         if let Ok(Some(anchor)) = reached
             && let Some(times) = self.tier.review.sight(anchor, self.stack.depth)
@@ -94,7 +108,10 @@ impl Vm {
         let review = &mut self.tier.review;
         if review.search_left > 0 && review.sightings.as_ref().is_some_and(Vec::is_empty) {
             review.search_left -= 1;
-        } else {
+        } else if review.sightings.is_some()
+            || !is_new
+            || !self.tier.profile.can_afford_more(self.steps)
+        {
             self.tier.steps_to_watch -= 1;
         }
         if let Some(sightings) = review.sightings.take_if(|_| self.tier.steps_to_watch == 0) {
@@ -106,17 +123,21 @@ impl Vm {
     fn finish_review(&mut self, sightings: Vec<Sighting>) {
         let chosen = self.choose(sightings);
         let (review, units) = (&mut self.tier.review, &mut self.tier.units);
-        review.wait = (2 * review.wait).clamp(review.shortest_wait, LONGEST_WAIT);
-        let Some(anchor) = chosen else { return };
         // The unit of a call is compiled again by its own exits, which compiled callers reach too.
-        if units.is_current(anchor, self.tier.profile.version)
-            || anchor.is_call && units.has_unit(anchor)
-        {
-            self.reopen(anchor);
+        let is_good = |anchor: &Anchor| {
+            units.is_current(*anchor, self.tier.profile.version)
+                || anchor.is_call && units.has_unit(*anchor)
+        };
+        let (to_reopen, to_compile) =
+            (chosen.filter(is_good), chosen.filter(|anchor| !is_good(anchor)));
+        review.wait = if to_compile.is_some() {
+            review.shortest_wait
         } else {
-            review.wait = review.shortest_wait;
-            units.enqueue(anchor);
-        }
+            (BACK_OFF * review.wait).min(LONGEST_WAIT)
+        };
+        review.due = self.steps - self.tier.compiled_steps + review.wait;
+        to_compile.inspect(|&anchor| units.enqueue(anchor));
+        to_reopen.inspect(|&anchor| self.reopen(anchor));
     }
 
     /// The outermost anchor that is hot, and that the interpreter does not enter already.

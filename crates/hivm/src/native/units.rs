@@ -6,7 +6,6 @@ use quintet_core::Engine;
 use quintet_jit::{Compiled, Compiler, Heat};
 use rustc_hash::FxHashMap;
 
-use super::CROSSING_STEPS;
 use super::emit::{self, Addresses, Built};
 use super::profile::Anchor;
 use super::region::Region;
@@ -143,11 +142,11 @@ impl Vm {
         self.set_credit(anchor, Some(FIRST_CREDIT));
     }
 
-    /// Counts an entry that ran `steps`, and closes a unit that does too little to pay for them.
-    pub(super) fn judge(&mut self, anchor: Anchor, steps: u64) {
+    /// Counts an entry that ran `steps` for the `cost` of some, and closes a unit that does not pay.
+    pub(super) fn judge(&mut self, anchor: Anchor, steps: u64, cost: u64) {
         let credit = &mut self.tier.units.progress(anchor).credit;
         *credit = credit.and_then(|credit| {
-            (credit + steps.min(MOST_CREDIT)).min(MOST_CREDIT).checked_sub(CROSSING_STEPS)
+            (credit + steps.min(MOST_CREDIT)).min(MOST_CREDIT).checked_sub(cost)
         });
         if credit.is_none() {
             self.tier.units.closed_loops.extend((!anchor.is_call).then_some(anchor));

@@ -6,6 +6,8 @@
 use std::fmt::Write;
 
 use proptest::prelude::*;
+use quintet_core::Source;
+use quintet_hivm::Chunk;
 
 const SUBROUTINES: usize = 3;
 const INTEGERS: &[&str] = &["$r0", "$r1", "$r2", "$r3"];
@@ -35,6 +37,12 @@ pub(crate) fn programs() -> impl Strategy<Value = String> {
     })
 }
 
+/// Instructions may be parted by ` | `.
+pub(crate) fn chunk(text: &str) -> Chunk {
+    let source = Source::decode("test", text.replace(" | ", "\n")).unwrap();
+    Chunk::assemble(&source).unwrap_or_else(|error| panic!("{error}\nin:\n{text}"))
+}
+
 struct Writer {
     choices: std::vec::IntoIter<u16>,
     text: String,
@@ -54,8 +62,8 @@ const IS_WILD: usize = 8;
 
 macro_rules! emit {
     ($writer:expr, $($format:tt)*) => {{
-        let lines = format!($($format)*).replace(" | ", "\n");
-        writeln!($writer.text, "{lines}").unwrap()
+        let line = format!($($format)*);
+        writeln!($writer.text, "{line}").unwrap()
     }};
 }
 

@@ -119,7 +119,8 @@ impl Emitter<'_, '_> {
             [TABLE_BUCKETS, TABLE_ENTRIES, TABLE_MASK, TABLE_SHIFT]
                 .map(|offset| self.load(Memory::Limits, I64, table, offset));
         let high = self.ins().ushr(key, shift);
-        let product = self.ins().imul_imm_s(high, SCRAMBLER as i64);
+        let seeded = self.ins().bxor(high, buckets);
+        let product = self.ins().imul_imm_s(seeded, SCRAMBLER as i64);
         let scrambled = self.ins().bswap(product);
         let sum = self.ins().iadd(key, scrambled);
         let bucket = self.ins().band(sum, mask);

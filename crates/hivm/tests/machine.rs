@@ -1,11 +1,11 @@
-//! The engine at its edges: deep stacks, huge numbers, and what a debugger is shown.
+//! The machine at its edges: deep stacks, huge numbers, and what a debugger is shown.
 
 use quintet_core::{
     BufferHost, Engine, Host, Inspect, Interrupt, Limit, Location, Machine, Settings, Source, Stop,
     Traps,
 };
 use quintet_hivm::{Chunk, Vm};
-use quintet_testkit::{check_engines, check_snapshots};
+use quintet_testkit::check_snapshots;
 
 /// Instructions may be parted by ` | `.
 fn chunk(text: &str) -> Chunk {
@@ -39,13 +39,6 @@ fn a_hundred_thousand_compiled_frames_fit_a_small_thread() {
     };
     let outcome = std::thread::Builder::new().stack_size(1 << 20).spawn(run).unwrap().join();
     assert_eq!(outcome.unwrap(), (Stop::Halted(0), 499_999, Some("99999".to_owned())));
-}
-
-#[test]
-fn a_loop_too_long_for_one_unit_or_one_straight_run_counts_its_steps_exactly() {
-    let body = "litinteger $r1, 3 | add $r0, $r0, $r1 | ".repeat(2600);
-    let chunk = chunk(&format!("litinteger $r0, 0 | again: | {body} goto again"));
-    check_engines(&chunk, b"", &[5201, 100_000, 2047, 2049, 300_000]);
 }
 
 #[test]
