@@ -14,7 +14,7 @@
 //! ```
 
 mod assemble;
-mod engines;
+mod engine;
 mod grid;
 mod inspect;
 mod interp;
@@ -24,12 +24,12 @@ mod lint;
 mod machine;
 #[cfg_attr(not(feature = "jit"), path = "native/absent.rs")]
 mod native;
-mod paths;
 mod pointer;
 mod program;
 mod stack;
 mod step;
 mod toolchain;
+mod translate;
 mod verbose;
 mod watch;
 

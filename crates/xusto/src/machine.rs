@@ -7,7 +7,7 @@ use quintet_core::{
 };
 
 use crate::Playfield;
-use crate::engines::Engines;
+use crate::engine::Engines;
 use crate::isa::flag;
 use crate::stack::FRAME;
 use crate::step::{Core, Ending};

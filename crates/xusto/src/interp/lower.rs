@@ -10,9 +10,9 @@
 
 use super::{Code, Frame, Slot, reciprocal};
 use crate::isa::Operator;
-use crate::paths::ir::Value::Const;
-use crate::paths::ir::{Effect, End, Inst, Test, Trace, Value};
 use crate::stack::{FLOOR, FRAME};
+use crate::translate::ir::Value::Const;
+use crate::translate::ir::{Effect, End, Inst, Test, Trace, Value};
 
 const RESULTS: usize = FLOOR + Trace::MOST_PEAK;
 

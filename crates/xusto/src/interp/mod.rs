@@ -10,10 +10,10 @@ use quintet_core::{Host, Interrupt};
 pub(crate) use self::lower::Routine;
 use crate::io::Request;
 use crate::isa::Operator::{self, *};
-use crate::paths::marks::GUARDED;
-use crate::paths::{Exit, PathId, Paths};
 use crate::stack::FRAME;
 use crate::step::Core;
+use crate::translate::marks::GUARDED;
+use crate::translate::{Exit, PathId, Paths};
 
 /// An index into the frame.
 type Slot = u8;

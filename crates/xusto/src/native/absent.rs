@@ -2,8 +2,8 @@
 
 use quintet_core::{Engine, EngineStats, Host, Interrupt};
 
-use crate::paths::{Exit, PathId, Paths};
 use crate::step::Core;
+use crate::translate::{Exit, PathId, Paths};
 
 pub(crate) struct Native;
 

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::plan::{Flow, Node, Target};
-use crate::paths::ir::{End, Inst, Subject, Trace};
-use crate::paths::{Body, Cases, PathId, Paths};
 use crate::step::Core;
+use crate::translate::ir::{End, Inst, Subject, Trace};
+use crate::translate::{Body, Cases, PathId, Paths};
 
 /// What a path adds to the size of a region, beside its instructions.
 const SIZE_OF_A_PATH: usize = 6;

@@ -15,9 +15,9 @@ use quintet_jit::{Compiler, Heat};
 
 use self::plan::Plan;
 use self::runtime::{Function, Layout};
-use crate::paths::ir::Trace;
-use crate::paths::{Exit, PathId, Paths, Revision};
 use crate::step::Core;
+use crate::translate::ir::Trace;
+use crate::translate::{Exit, PathId, Paths, Revision};
 
 /// The size of the first region, which must be ready soon. Each later one may be twice as large.
 const FIRST_SIZE: usize = 400;

@@ -3,10 +3,10 @@
 
 use std::sync::Arc;
 
-use crate::paths::PathId;
-use crate::paths::ir::{Test, Trace, Value};
 use crate::pointer::Size;
 use crate::step::Core;
+use crate::translate::PathId;
+use crate::translate::ir::{Test, Trace, Value};
 
 /// The values that are held in registers merely because a later path may want them.
 const MOST_HELD: usize = 8;

@@ -9,11 +9,11 @@ use quintet_core::{Host, Interrupt};
 use quintet_jit::{Compiled, FuncId};
 
 use crate::io::{Input, Request};
-use crate::paths::marks::Marks;
-use crate::paths::{Exit, PathId};
 use crate::pointer::Size;
 use crate::stack::FLOOR;
 use crate::step::Core;
+use crate::translate::marks::Marks;
+use crate::translate::{Exit, PathId};
 
 /// What [`serve`] gives when the run must end. No request has it as its answer.
 pub(super) const FAILED: i64 = i64::MIN;

@@ -7,9 +7,9 @@ use quintet_jit::codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use super::{Chore, Emitter, State, WORD};
 use crate::isa::Operator;
 use crate::native::runtime::{self, FAILED};
-use crate::paths::Exit;
-use crate::paths::ir::{self, Effect, Inst, Test, Trace};
-use crate::paths::marks::GUARDED;
+use crate::translate::Exit;
+use crate::translate::ir::{self, Effect, Inst, Test, Trace};
+use crate::translate::marks::GUARDED;
 
 /// What a trace's values are in the code.
 pub(super) struct Scope {

@@ -16,8 +16,8 @@ use quintet_jit::{Builder, Refused, Unit};
 use self::inst::Scope;
 use super::plan::{Flow, Node, Plan, Target};
 use super::runtime::{Context, Layout};
-use crate::paths::Exit;
-use crate::paths::ir::{Test, Trace};
+use crate::translate::Exit;
+use crate::translate::ir::{Test, Trace};
 
 /// The bytes of a cell, and of a slot of the stack.
 const WORD: i64 = 8;

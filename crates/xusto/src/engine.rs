@@ -10,8 +10,8 @@ use quintet_core::{Engine, EngineStats, Host};
 use crate::interp;
 use crate::isa::Op;
 use crate::native::Native;
-use crate::paths::{Exit, PathId, Paths};
 use crate::step::{Core, Ending};
+use crate::translate::{Exit, PathId, Paths};
 use crate::watch::Watch;
 
 /// A walk, in steps from now: it ends at the first junction in the range, or else at its end.
