@@ -126,6 +126,19 @@ proptest! {
     }
 }
 
+/// `auto` compiles in the background, so this waits for it, but not for ever.
+#[test]
+#[cfg(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")))]
+fn a_loop_longer_than_the_first_region_is_compiled() {
+    let text = format!("{}\n{}", "1+D1&_vT>".repeat(100), "      > ^".repeat(100));
+    let mut run = Run::start(&playfield(&text), Engine::Auto, AMPLE);
+    let is_compiled = (0..20_000).any(|_| {
+        run.vm.run(&mut run.host, 100_000);
+        run.vm.engine_stats().compiled_steps > 0
+    });
+    assert!(is_compiled);
+}
+
 #[test]
 #[cfg(all(feature = "jit", any(target_arch = "x86_64", target_arch = "aarch64")))]
 fn loops_of_every_kind_stay_in_compiled_code() {

@@ -24,6 +24,8 @@ pub(super) struct Gathered {
     pub(super) nodes: Vec<Node>,
     /// The paths that the nodes were made of.
     pub(super) traces: Vec<(PathId, Arc<Trace>)>,
+    /// Whether the size ran out, so that there may be more to reach.
+    pub(super) is_cut_short: bool,
 }
 
 /// A path of the region, with the arms that stand in for its branch if it is to have none.
@@ -32,8 +34,8 @@ struct Member {
     arms: Option<[PathId; 2]>,
 }
 
-pub(super) fn gather(paths: &mut Paths, core: &Core, root: PathId, size: usize) -> Gathered {
-    let mut members = explore(paths, core, root, size);
+pub(super) fn gather(paths: &mut Paths, core: &Core, root: PathId, mut size: usize) -> Gathered {
+    let mut members = explore(paths, core, root, &mut size);
     // Tracing one path can drop another.
     let paths = &*paths;
     let body = |id: PathId| paths.all[id].body.as_ref();
@@ -42,7 +44,7 @@ pub(super) fn gather(paths: &mut Paths, core: &Core, root: PathId, size: usize) 
     let target = |id| numbers.get(&id).map_or(Target::Outside(id), |&node| Target::Node(node));
     let targets = |cases: &Cases| cases.0.iter().map(|&(case, id)| (case, target(id))).collect();
 
-    let mut gathered = Gathered { nodes: Vec::new(), traces: Vec::new() };
+    let mut gathered = Gathered { nodes: Vec::new(), traces: Vec::new(), is_cut_short: size == 0 };
     for Member { id, arms } in members {
         let mut take = |id| {
             let body = body(id)?;
@@ -74,19 +76,19 @@ pub(super) fn gather(paths: &mut Paths, core: &Core, root: PathId, size: usize) 
     gathered
 }
 
-/// The paths reachable from `root`, up to `size`. Those that have been traced come first.
-fn explore(paths: &mut Paths, core: &Core, root: PathId, mut size: usize) -> Vec<Member> {
+/// The paths reachable from `root`, whose sizes are taken from `size`. Traced ones come first.
+fn explore(paths: &mut Paths, core: &Core, root: PathId, size: &mut usize) -> Vec<Member> {
     let mut members = Vec::new();
     let mut seen = FxHashSet::from_iter([root]);
     let (mut traced, mut untraced) = (VecDeque::from([root]), VecDeque::new());
-    while let Some(id) = traced.pop_front().or_else(|| untraced.pop_front()).filter(|_| size > 0) {
+    while let Some(id) = traced.pop_front().or_else(|| untraced.pop_front()).filter(|_| *size > 0) {
         paths.trace_ahead(id, core);
         if body_of(paths, id).is_some_and(switches_on_a_cell) {
             paths.present_case(id, core);
         }
         let arms = arms_to_select(paths, core, id);
         let Some(body) = body_of(paths, id) else { continue };
-        size = size.saturating_sub(SIZE_OF_A_PATH + size_of_trace(&body.trace));
+        *size = size.saturating_sub(SIZE_OF_A_PATH + size_of_trace(&body.trace));
         let onward = arms.and_then(|[arm, _]| body_of(paths, arm)).unwrap_or(body);
         for next in successors(onward).filter(|&next| seen.insert(next)) {
             let queue = if body_of(paths, next).is_some() { &mut traced } else { &mut untraced };

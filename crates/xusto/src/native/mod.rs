@@ -123,11 +123,20 @@ impl Native {
             self.site(id).heat.cool();
             return true;
         }
+        let plan = Plan::new(gathered.nodes, core, at_first_sight);
+        let may_need_more = gathered.is_cut_short && self.next_size < LARGEST_SIZE;
+        if plan.is_some() || may_need_more {
+            self.next_size = (self.next_size * 2).min(LARGEST_SIZE);
+        }
+        if plan.is_none() && may_need_more {
+            // The loop may be too long for this size. A later try has twice as much.
+            self.site(id).heat.postpone();
+            return true;
+        }
         let region = self.regions.len();
         gathered.traces.iter().for_each(|&(id, _)| self.site(id).region = Some(region));
         self.regions.push(Some(Region { traces: gathered.traces, function: None }));
-        if let Some(plan) = Plan::new(gathered.nodes, core, at_first_sight) {
-            self.next_size = (self.next_size * 2).min(LARGEST_SIZE);
+        if let Some(plan) = plan {
             self.pending = Some(region);
             self.compiler.start(move |unit| emit::emit(unit, &plan));
         }
