@@ -37,13 +37,6 @@ pub(crate) struct Plan {
     pub(crate) largest_frame: usize,
     pub(crate) can_continue: bool,
     pub(crate) has_locals: bool,
-    #[cfg(feature = "jit")]
-    widest_callee: Layout,
-    #[cfg(feature = "jit")]
-    pub(crate) root_can_return: bool,
-    /// Whether any instruction looks at the locals of a frame's callers.
-    #[cfg(feature = "jit")]
-    pub(crate) is_lexical: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -87,18 +80,6 @@ impl Plan {
             largest_frame: layouts.iter().map(|layout| layout.size() as usize).max().unwrap_or(0),
             can_continue,
             has_locals: layouts.iter().any(|layout| layout.sets_locals),
-            #[cfg(feature = "jit")]
-            widest_callee: layouts.iter().fold(layouts[0], |widest, layout| Layout {
-                params: widest.params.max(layout.params),
-                reads_param_count: widest.reads_param_count || layout.reads_param_count,
-                ..widest
-            }),
-            #[cfg(feature = "jit")]
-            root_can_return: root_can_return(&code, |address| routines[address] == 0),
-            #[cfg(feature = "jit")]
-            is_lexical: code
-                .iter()
-                .any(|op| matches!(op, Op::FindLexical { .. } | Op::GetClosure { .. })),
             registers,
             code,
         }
@@ -115,13 +96,13 @@ impl Plan {
 
     /// The `$r` registers that the frame running `address` has, by their numbers in the source.
     pub(crate) fn registers(&self, address: u32) -> impl Iterator<Item = u8> {
-        let named = self.registers[self.places[address as usize].routine as usize];
+        let named = self.registers[self.routine(address)];
         (0..REGISTERS).filter(move |number| named >> number & 1 != 0)
     }
 
     /// What [`Plan::op`] calls a register of the source, if the frame running `address` has it.
     pub(crate) fn renumbered(&self, address: u32, register: u8) -> Option<u8> {
-        let named = self.registers[self.places[address as usize].routine as usize];
+        let named = self.registers[self.routine(address)];
         (named >> register & 1 != 0).then(|| rank(named, register))
     }
 
@@ -153,16 +134,9 @@ impl Plan {
         self.named_locals(address).find(|&(known, _)| known == name).map(|(_, slot)| slot)
     }
 
-    /// A layout with every parameter that any routine reads.
-    #[cfg(feature = "jit")]
-    pub(crate) fn widest_callee(&self) -> Layout {
-        self.widest_callee
-    }
-
-    /// Whether one frame can run both addresses.
-    #[cfg(feature = "jit")]
-    pub(crate) fn share_routine(&self, a: u32, b: u32) -> bool {
-        self.places[a as usize].routine == self.places[b as usize].routine
+    /// One frame can run two addresses only if this is the same for both. The first routine is 0.
+    pub(crate) fn routine(&self, address: u32) -> usize {
+        self.places[address as usize].routine as usize
     }
 
     pub(crate) fn likely_fields(&self, address: u32) -> usize {
@@ -224,7 +198,7 @@ fn find_routines(code: &[Op], can_continue: bool) -> Vec<u32> {
 }
 
 /// Whether the root frame might come to a `return`.
-fn root_can_return(code: &[Op], is_first_routine: impl Fn(usize) -> bool) -> bool {
+pub(crate) fn root_can_return(code: &[Op], is_first_routine: impl Fn(usize) -> bool) -> bool {
     let leaves = |op: &Op| matches!(op, Op::Return { .. } | Op::TailCall { .. });
     code.iter().enumerate().any(|(address, op)| leaves(op) && is_first_routine(address))
 }
@@ -292,7 +266,7 @@ fn count_of(routines: &[u32]) -> usize {
 fn lay_out(code: &[Op], routines: &[u32], symbols: &[u64]) -> (Vec<Layout>, Vec<Vec<u64>>) {
     let count = count_of(routines);
     let (mut layouts, mut locals) = (vec![Layout::default(); count], vec![Vec::new(); count]);
-    // Which locals get slots is only a guess, from the constant last written to the name's register.
+    // Which locals get slots is only a guess, from the constant last put in the name's register.
     let mut constants = [None; REGISTERS as usize];
     for (&op, &routine) in code.iter().zip(routines) {
         let (layout, names) = (&mut layouts[routine as usize], &mut locals[routine as usize]);

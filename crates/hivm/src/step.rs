@@ -3,7 +3,9 @@
 //! This is the plain, complete engine. The tuned interpreter and compiled code take short cuts
 //! through the common cases, and hand everything else back to it.
 
-use crate::Vm;
+use crate::{Vm, show};
+use num_bigint::BigInt;
+
 use crate::heap::{Array, Struct, Value};
 use crate::isa::{Dst, Op, Src};
 use crate::layout::{LINK, Link, Slot};
@@ -271,7 +273,7 @@ fn key(value: Value) -> Result<u64, Trap> {
         if !value.is_any_integer() {
             return Trap::expected("a symbol", value);
         }
-        let found = crate::show::scalar(value);
+        let found = show::scalar(value);
         Trap::error(
             Word::TypeError,
             format!("expected a symbol, from 0 to 2^63 - 1, found {found}"),
@@ -304,14 +306,14 @@ fn length(value: Value) -> Result<usize, Trap> {
     }
     match index(value, "an integer length")? {
         Some(length) => Ok(length),
-        None if value.as_big().is_some_and(|big| *big > num_bigint::BigInt::ZERO) => Ok(usize::MAX),
+        None if value.as_big().is_some_and(|big| *big > BigInt::ZERO) => Ok(usize::MAX),
         None => Err(out_of_range("length", value, "it is negative".to_owned())),
     }
 }
 
 #[cold]
 fn out_of_range(what: &str, value: Value, why: String) -> Trap {
-    let value = crate::show::scalar(value);
+    let value = show::scalar(value);
     Trap::error(Word::RangeError, format!("{what} {value} is out of range: {why}"))
 }
 

@@ -161,7 +161,7 @@ impl<M: Mode> Tracer<M> {
             Tag::Wide => WIDE_BYTES,
             Tag::Big => BIG_BYTES,
         };
-        // SAFETY: the value is reachable, so its cell is a live block, of the size worked out above.
+        // SAFETY: the value is reachable, so its cell is a live block of this size.
         let (cell, is_new) = unsafe { self.mark(value.cell(), bytes) };
         if M::MOVES {
             *value = Value::reference(value.tag, cell);
@@ -199,7 +199,7 @@ impl<M: Mode> Tracer<M> {
     }
 
     fn scan_array(&mut self, array: Array, next: usize) {
-        // SAFETY: the array is live, its buffer is not empty, and its first `len` places hold values.
+        // SAFETY: the array is live, it has a buffer, and its first `len` places hold values.
         unsafe {
             let cell = &mut *array.0;
             if next == 0 {

@@ -224,7 +224,8 @@ mod tests {
                     table.try_set(key, Value::integer(number)).unwrap();
                     model.insert(key, number);
                 } else {
-                    prop_assert_eq!(table.remove(key).and_then(Value::as_integer), model.remove(&key));
+                    let removed = table.remove(key).and_then(Value::as_integer);
+                    prop_assert_eq!(removed, model.remove(&key));
                 }
             }
             prop_assert_eq!(table.len(), model.len());

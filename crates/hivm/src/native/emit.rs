@@ -365,7 +365,7 @@ impl<'a, 'b> Emitter<'a, 'b> {
     pub(super) fn flush_operand(&mut self, src: Src) {
         let slot = self.layout().src(src);
         if slot == LINK && self.scope().caller.is_none() {
-            // A compiled caller leaves the link for its exit to write, and all that matters is its tag.
+            // A compiled caller leaves the link for its exit to write. Only its tag matters here.
             let (tag, frame) = (self.tag_of(Held::NULL), self.frame);
             self.store(Memory::Frame, tag, frame, VALUE_TAG);
         }

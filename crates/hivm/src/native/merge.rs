@@ -53,7 +53,7 @@ fn registers_set_once(region: &Region) -> u128 {
     let (mut once, mut otherwise) = (0u128, 0u128);
     for (&op, address) in region.plan.code().iter().zip(0..) {
         if let Some(Dst::Reg(number)) = op.writes()
-            && region.plan.share_routine(address, region.anchor.pc)
+            && region.plan.routine(address) == region.plan.routine(region.anchor.pc)
         {
             let is_constant = matches!(
                 op,

@@ -18,6 +18,10 @@ use crate::trap::{Trap, World};
 /// A watched step takes a tenth or less of the time of this many interpreted ones.
 pub(super) const WATCHING_COST: u64 = 1000;
 
+/// The cases that are kept for one instruction, and for one `gotoaddress`.
+const MOST_CASES: usize = 6;
+const MOST_JUMP_TARGETS: usize = 256;
+
 /// A set of tags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Tags(pub(super) u16);
@@ -168,13 +172,11 @@ impl Profile {
 }
 
 impl Vm {
-    /// As [`Vm::take_step`], but notes what the instruction meets. Gives any anchor that it reaches.
+    /// As [`Vm::take_step`], but notes what the instruction meets. Gives any anchor it reaches.
     pub(super) fn take_watched_step(
         &mut self,
         world: &mut World<'_>,
     ) -> Result<Option<Anchor>, Trap> {
-        const MOST_CASES: usize = 6;
-        const MOST_JUMP_TARGETS: usize = 256;
         let pc = self.stack.top.pc;
         let (Some(op), layout) = (self.plan.op(pc), self.plan.layout(pc)) else { return Ok(None) };
         let operands: SmallVec<[Value; 3]> =
@@ -286,8 +288,7 @@ impl Vm {
     }
 }
 
-/// Whether `values`, the operands of `op`, are beyond what compiled code does without the plain engine
-/// or a helper.
+/// Whether `values`, the operands of `op`, are beyond the short cut that compiled code has for it.
 fn is_unusual(op: Op, values: &[Value]) -> bool {
     match (Binary::of(op), values) {
         (Some((Binary::Comparison(relation), ..)), &[a, b]) => relation.on_short(a, b).is_none(),

@@ -8,11 +8,12 @@ use smallvec::SmallVec;
 
 use super::profile::{Anchor, Profile, Sample, Site};
 use crate::Vm;
-use crate::heap::{Shape, Value};
+use crate::heap::{Shape, Tag, Value};
 use crate::isa::{Op, Src};
-use crate::layout::Slot;
+use crate::layout::{Layout, Slot};
 use crate::plan::{self, Plan};
 use crate::primitives::Primitive;
+use crate::symbols::FIRST_SYMBOL;
 
 /// The most instructions in a region. Cranelift's time grows faster than a function does.
 const MOST_NODES: usize = 800;
@@ -26,7 +27,7 @@ const LARGEST_UNROLLED: usize = 24;
 
 const DEEPEST_INLINING: usize = 4;
 
-/// A set of places in the frames of a region. A place is counted from the start of the first window.
+/// A set of places in the frames of a region. They count from the start of the first window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Places([u64; Places::MOST / 64]);
 
@@ -92,6 +93,39 @@ pub(super) struct Node {
     pub(super) live: Places,
 }
 
+/// What the compiler needs to know of the whole program.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Survey {
+    /// Whether a `return` might be the root frame's.
+    pub(super) root_can_return: bool,
+    /// Whether any instruction looks at the locals of a frame's callers.
+    pub(super) is_lexical: bool,
+    /// A layout with every parameter that any routine reads.
+    pub(super) widest_callee: Layout,
+}
+
+impl Survey {
+    pub(super) fn of(vm: &Vm) -> Survey {
+        let (plan, code) = (&vm.plan, vm.plan.code());
+        let is_first_routine = |address| plan.routine(address as u32) == 0;
+        let widen = |widest: Layout, layout: Layout| Layout {
+            params: widest.params.max(layout.params),
+            reads_param_count: widest.reads_param_count || layout.reads_param_count,
+            ..widest
+        };
+        Survey {
+            root_can_return: vm.embedding.is_calling()
+                || plan::root_can_return(code, is_first_routine),
+            is_lexical: code
+                .iter()
+                .any(|op| matches!(op, Op::FindLexical { .. } | Op::GetClosure { .. })),
+            widest_callee: (0..plan.end())
+                .map(|address| plan.layout(address))
+                .fold(plan.layout(0), widen),
+        }
+    }
+}
+
 /// All that the compiler reads. It owns it, so that it can work on another thread.
 #[derive(Debug)]
 pub(super) struct Region {
@@ -106,16 +140,16 @@ pub(super) struct Region {
     pub(super) flat_structs: FxHashMap<u32, (Shape, Vec<Value>)>,
     /// The values of the wide integers that it uses, by their bits.
     pub(super) wide_constants: FxHashMap<u64, u128>,
+    /// By symbol, the built-in primitives that the embedder has not replaced.
     pub(super) built_ins: Vec<Option<Primitive>>,
-    /// Whether a `return` might be the root frame's.
-    pub(super) root_can_return: bool,
+    pub(super) survey: Survey,
     /// The busy callees that are not copied in.
     pub(super) callees: Vec<u32>,
 }
 
 impl Region {
     /// `None` if the anchor's instruction has never run.
-    pub(super) fn new(vm: &Vm, anchor: Anchor) -> Option<Region> {
+    pub(super) fn new(vm: &Vm, anchor: Anchor, survey: Survey) -> Option<Region> {
         let (plan, profile) = (&*vm.plan, &vm.tier.profile);
         profile.site(anchor.pc)?;
         let root = Scope { origin: plan.window(), caller: None, depth: 0, entry: anchor.pc };
@@ -130,16 +164,12 @@ impl Region {
             samples: profile.samples(anchor).to_vec(),
             places: scopes.iter().map(|scope| scope.origin).max()? + plan.largest_frame + 1,
             flat_structs: nodes.iter().filter_map(|node| flat_struct(vm, node.op)).collect(),
-            wide_constants: (nodes.iter().filter_map(|node| node.constant))
-                .filter_map(|(_, value)| {
-                    Some((value.bits(), value.as_u128().filter(|_| value.as_integer().is_none())?))
-                })
+            wide_constants: nodes.iter().filter_map(wide_constant).collect(),
+            built_ins: (FIRST_SYMBOL..)
+                .take(Primitive::ALL.len())
+                .map(|name| vm.built_in(name))
                 .collect(),
-            built_ins: Primitive::ALL
-                .iter()
-                .map(|&it| (!vm.embedding.replaces(it)).then_some(it))
-                .collect(),
-            root_can_return: plan.root_can_return || vm.embedding.is_calling(),
+            survey,
             scopes,
             nodes,
             callees,
@@ -241,6 +271,11 @@ impl Region {
         used.for_each(|slot| live.set(scope.place(slot), true));
         live
     }
+}
+
+fn wide_constant(node: &Node) -> Option<(u64, u128)> {
+    let (_, value) = node.constant.filter(|(_, value)| value.tag() == Tag::Wide)?;
+    Some((value.bits(), value.as_u128()?))
 }
 
 fn flat_struct(vm: &Vm, op: Op) -> Option<(u32, (Shape, Vec<Value>))> {

@@ -13,7 +13,7 @@ use crate::trap::{Trap, World};
 /// The interpreter comes back after this many steps, for a review or for finished code.
 const SLICE: u64 = 20_000;
 
-/// After a review that finds nothing to compile, the wait is this many times as long, up to a limit.
+/// After a review that finds nothing to compile, the wait grows by this factor, up to a limit.
 const BACK_OFF: u64 = 8;
 const LONGEST_WAIT: u64 = 8_000_000;
 
@@ -25,7 +25,7 @@ pub(super) struct Review {
     /// The steps that a review takes, and the fewest between two.
     length: u32,
     shortest_wait: u64,
-    /// The count of interpreted steps at which the next review is due, and the gap to the one after.
+    /// The count of interpreted steps at which the next review is due, and the gap after it.
     due: u64,
     wait: u64,
     /// The anchors that the review under way has met, and the steps that it may yet search for.
@@ -148,7 +148,8 @@ impl Vm {
         let calls: Vec<Anchor> =
             anchors.filter(|&anchor| anchor.is_call && !units.has_unit(anchor)).collect();
         sightings.retain(|&Sighting { anchor, .. }| {
-            let is_covered = calls.iter().any(|call| self.plan.share_routine(call.pc, anchor.pc));
+            let is_covered =
+                calls.iter().any(|call| self.plan.routine(call.pc) == self.plan.routine(anchor.pc));
             units.could_open(anchor) && (anchor.is_call || !is_covered)
         });
         sightings.sort_by_key(|seen| (seen.least_depth, u32::MAX - seen.times));

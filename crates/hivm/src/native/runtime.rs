@@ -225,7 +225,7 @@ pub(super) extern "C" fn execute(vm: &mut Vm, link: *mut Value, pc: u32) -> u32 
     FAILED
 }
 
-/// Two values and a choice of what to do with them fit the argument registers if their tags share one.
+/// The tags of two values share an argument, so that all a helper's arguments fit in registers.
 pub(super) const SECOND_TAG_SHIFT: u32 = 8;
 
 /// # Safety

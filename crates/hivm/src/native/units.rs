@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::emit::{self, Addresses, Built};
 use super::profile::Anchor;
-use super::region::Region;
+use super::region::{Region, Survey};
 use super::runtime::Door;
 use crate::trap::{Trap, World};
 use crate::{Vm, symbols};
@@ -21,6 +21,7 @@ const MOST_CREDIT: u64 = 2_000_000;
 
 pub(super) struct Units {
     pub(super) compiler: Compiler<Built>,
+    survey: Option<Survey>,
     anchors: FxHashMap<Anchor, Progress>,
     /// For each address, whether the interpreter stops there for a unit. Empty until the first.
     entries: Vec<bool>,
@@ -47,6 +48,7 @@ impl Units {
     pub(super) fn new(engine: Engine) -> Units {
         Units {
             compiler: Compiler::new(engine),
+            survey: None,
             anchors: FxHashMap::default(),
             entries: Vec::new(),
             by_address: Box::default(),
@@ -142,7 +144,7 @@ impl Vm {
         self.set_credit(anchor, Some(FIRST_CREDIT));
     }
 
-    /// Counts an entry that ran `steps` for the `cost` of some, and closes a unit that does not pay.
+    /// Counts an entry that ran `steps` at a `cost` in steps, and closes a unit that does not pay.
     pub(super) fn judge(&mut self, anchor: Anchor, steps: u64, cost: u64) {
         let credit = &mut self.tier.units.progress(anchor).credit;
         *credit = credit.and_then(|credit| {
@@ -173,7 +175,9 @@ impl Vm {
     fn start_job(&mut self) {
         let Some(anchor) = self.tier.units.queue.pop() else { return };
         self.tier.units.progress(anchor).heat.cool();
-        let Some(region) = Region::new(self, anchor) else { return };
+        let survey = self.tier.units.survey.unwrap_or_else(|| Survey::of(self));
+        self.tier.units.survey = Some(survey);
+        let Some(region) = Region::new(self, anchor, survey) else { return };
         let units = &mut self.tier.units;
         if units.entries.is_empty() {
             let addresses = self.plan.end() as usize + 1;

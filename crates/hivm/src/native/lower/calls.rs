@@ -160,7 +160,7 @@ impl Emitter<'_, '_> {
         self.guard(index, IntCC::UnsignedLessThan, count as i64);
         let offset = self.ins().imul_imm_s(index, WORD);
         let entry = self.ins().iadd_imm_s(offset, table as i64);
-        self.call_unit(Some(entry), plan.widest_callee(), dst)
+        self.call_unit(Some(entry), self.region.survey.widest_callee, dst)
     }
 
     /// Calls the unit whose address is kept at `entry`, or else this one.
@@ -180,7 +180,7 @@ impl Emitter<'_, '_> {
         self.put(origin, self.link(dst));
         let window = origin - usize::from(callee.window);
         (window..origin).for_each(|place| self.flush(place));
-        if self.region.plan.is_lexical {
+        if self.region.survey.is_lexical {
             self.flush_all_locals();
             self.flush(origin);
         }
@@ -252,7 +252,7 @@ impl Emitter<'_, '_> {
             }
             return self.go_on(Point { scope, pc: pc + 1 });
         }
-        if self.region.root_can_return {
+        if self.region.survey.root_can_return {
             let (frame, root) =
                 (self.frame, self.load(Memory::Limits, I64, self.vm, runtime::ROOT_FRAME));
             let is_root = self.ins().icmp(IntCC::Equal, frame, root);

@@ -14,6 +14,7 @@ mod wide;
 use quintet_jit::codegen::ir::condcodes::IntCC;
 use quintet_jit::codegen::ir::types::{I8, I32, I64};
 use quintet_jit::codegen::ir::{Block, InstBuilder, Value as Ssa};
+use quintet_jit::frontend::Switch;
 
 use super::emit::{Comparison, Emitted, Emitter, Ended, Memory};
 use super::profile::Tags;
@@ -342,7 +343,7 @@ impl Emitter<'_, '_> {
     fn switch(&mut self, address: Src) -> Emitted {
         let (node, value) = (self.current(), self.typed_operand(address, Tag::Integer)?);
         let (address, otherwise) = (self.payload_of(value), self.exit(Reason::Surprise));
-        let mut switch = quintet_jit::frontend::Switch::new();
+        let mut switch = Switch::new();
         let cases = node.site.cases.iter().filter(|case| value.bounds().holds(case.key as i64));
         let cases: Vec<_> = cases.map(|case| (case.key, self.create_block())).collect();
         cases.iter().for_each(|&(key, block)| switch.set_entry(key.into(), block));

@@ -251,10 +251,8 @@ impl Emitter<'_, '_> {
         }
         if relation == Relation::Equal {
             let is_plain = |tags: Tags| tags.is_within(Tags(IDENTITY.0 | INTEGER.0));
-            for (one, other) in [(a, b), (b, a)] {
-                if one.0.tag().is_some_and(|tag| IDENTITY.has(tag)) {
-                    return Ok(Some(self.are_identical(one.0, other.0)));
-                }
+            if [a.0, b.0].iter().any(|value| value.tag().is_some_and(|tag| IDENTITY.has(tag))) {
+                return Ok(Some(self.are_identical(a.0, b.0)));
             }
             if !both.has(Tag::Float) && (is_plain(a.1) || is_plain(b.1)) {
                 let (a, b) = (self.expect_among(a.0, a.1)?, self.expect_among(b.0, b.1)?);

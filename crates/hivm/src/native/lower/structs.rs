@@ -103,8 +103,8 @@ impl Emitter<'_, '_> {
         self.ins().iadd_imm_s(fields, index as i64 * i64::from(VALUE_BYTES))
     }
 
-    /// Ends the block with a search of the struct's table, if it has one. Gives the blocks where the
-    /// search ends: with an entry as the parameter, with none, and with no table.
+    /// Ends the block with a search of the struct's table, if it has one. Gives the blocks where
+    /// it ends: with an entry as the parameter, with none, and with no table.
     fn search_table(&mut self, cell: Ssa, key: Ssa) -> [Block; 3] {
         let [start, chain, compare, found, missing, no_table] =
             [(); 6].map(|()| self.create_block());

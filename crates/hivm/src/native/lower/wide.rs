@@ -32,8 +32,7 @@ impl Emitter<'_, '_> {
         let count = b.0.as_integer().filter(|count| (1..64).contains(count));
         let is_shift = matches!(operator, Operator::LShift | Operator::RShift);
         let is_division = matches!(operator, Operator::Div | Operator::Mod);
-        let mask =
-            b.0.value().and_then(|b| b.as_integer()).filter(|&b| b > 0 && b.count_ones() == 1);
+        let mask = b.0.as_integer().filter(|&b| b > 0 && b.count_ones() == 1);
         let is_mask = operator == Operator::Mod && mask.is_some();
         if self.current().site.is_unusual || is_shift && count.is_none() || is_division && !is_mask
         {
@@ -83,13 +82,10 @@ impl Emitter<'_, '_> {
     }
 
     fn words(&mut self, (value, seen): Operand) -> Emitted<Words> {
-        if let Some(number) = value.value().and_then(|value| {
-            self.region
-                .wide_constants
-                .get(&value.bits())
-                .filter(|_| value.tag() == Tag::Wide)
-                .copied()
-        }) {
+        let constant = value.value().filter(|value| value.tag() == Tag::Wide);
+        if let Some(&number) =
+            constant.and_then(|value| self.region.wide_constants.get(&value.bits()))
+        {
             let high = (number >> 64 > 0).then(|| self.int((number >> 64) as i64));
             return Ok(Words(self.int(number as i64), high));
         }
