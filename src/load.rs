@@ -65,11 +65,7 @@ impl LoadArgs {
         let chosen = self.machine.as_deref().and_then(machines::named);
         let toolchain = chosen.or(by_extension.map(|(toolchain, _)| toolchain));
         let toolchain = toolchain.ok_or_else(|| unknown_machine(path))?;
-        let bytes = match is_standard_stream(path) {
-            true => read_capped(io::stdin()),
-            false => std::fs::File::open(path).and_then(read_capped),
-        };
-        let bytes = bytes.map_err(|error| Failure::io("read", path, &error))?;
+        let bytes = read_file(path)?;
         let info = toolchain.info();
         let is_signed = info.signatures.iter().any(|signature| bytes.starts_with(signature));
         let own_extension = by_extension.filter(|(owner, _)| owner.info().name == info.name);
@@ -148,6 +144,15 @@ pub(crate) fn name_of(path: &Path) -> String {
 
 pub(crate) fn is_standard_stream(path: &Path) -> bool {
     path.as_os_str() == "-"
+}
+
+/// The bytes of the file at `path`, or of standard input for `-`.
+pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
+    let bytes = match is_standard_stream(path) {
+        true => read_capped(io::stdin()),
+        false => std::fs::File::open(path).and_then(read_capped),
+    };
+    bytes.map_err(|error| Failure::io("read", path, &error))
 }
 
 /// Reads to the end, or fails past [`MAX_FILE_BYTES`]: a device may have no end.

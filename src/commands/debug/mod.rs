@@ -2,9 +2,7 @@
 
 mod script;
 
-use std::fs::File;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -15,7 +13,7 @@ use quintet_picture::terminal;
 use self::script::Script;
 use crate::failure::{Failure, status};
 use crate::host::{Alarm, SystemHost, Watchdog, read_keys};
-use crate::load::{is_standard_stream, read_capped};
+use crate::load::{is_standard_stream, read_file};
 use crate::session::ProgramArgs;
 use crate::{report, units};
 
@@ -112,7 +110,7 @@ impl Args {
 
     fn options(&self) -> Result<Options, Failure> {
         let mut options = Options::default();
-        options.input = self.input.as_deref().map(read).transpose()?;
+        options.input = self.input.as_deref().map(read_file).transpose()?;
         options.random = self.program.world.random();
         options.keys = self.keys.as_deref().map(read_keys).transpose()?.unwrap_or_default();
         options.max_steps = self.max_steps;
@@ -123,12 +121,4 @@ impl Args {
     fn timed_out(&self) -> String {
         format!("{} (--timeout {})", Limit::Time, self.timeout.unwrap_or_default().as_secs_f64())
     }
-}
-
-fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    let bytes = match is_standard_stream(path) {
-        true => read_capped(io::stdin()),
-        false => File::open(path).and_then(read_capped),
-    };
-    bytes.map_err(|error| Failure::io("read", path, &error))
 }

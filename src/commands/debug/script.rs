@@ -6,10 +6,9 @@ use std::path::Path;
 use quintet_core::{Diagnostic, Host, Interrupt, MAX_FILE_BYTES, Source};
 use quintet_debugger::Debugger;
 
-use super::read;
 use crate::failure::{Failure, status};
 use crate::host::{Stream, SystemHost};
-use crate::load::{is_standard_stream, name_of};
+use crate::load::{is_standard_stream, name_of, read_file};
 use crate::report;
 
 /// Where commands come from. As in gdb, a wrong one ends a file but not a conversation.
@@ -23,7 +22,7 @@ impl Script {
     pub(super) fn open(path: &Path) -> Result<Script, Failure> {
         Ok(match is_standard_stream(path) {
             true => Script::Conversation,
-            false => Script::File(Source::decode(name_of(path), read(path)?)?),
+            false => Script::File(Source::decode(name_of(path), read_file(path)?)?),
         })
     }
 
