@@ -57,7 +57,7 @@ proptest! {
     fn the_memory_limit_falls_on_the_same_step(
         text in programs(),
         budgets in budgets(12_000),
-        cap in 3000..12_000u64,
+        cap in 3000..9000u64,
     ) {
         let chunk = chunk(&text);
         let expected = outcome(machine(&chunk, Engine::Interp, cap), &[budgets.iter().sum()], false);

@@ -16,7 +16,19 @@ const ARRAY: &str = "$r6";
 const STRUCT: &str = "$r7";
 const ANYTHING: &str = "$r8";
 const STRING: &str = "$r9";
-const KEYS: &[&str] = &[":x", ":y", ":z", ":next"];
+/// Results are added into this, so that a wrong one still shows when a budget ends.
+const SUM: &str = "$r30";
+const KEYS: &[&str] = &[":x", ":z", ":z", ":y", ":next"];
+
+/// What a table starts with, and what it goes on to once the code that reads it is compiled.
+#[rustfmt::skip]
+const TABLES: &[(&str, &[&str])] = &[
+    ("5", &["-9223372036854775808", "-1", "0", "9223372036854775807", "64", "-9223372036854775808", "-1"]),
+    ("-3", &["-9223372036854775808", "-1"]),
+    ("18446744073709551557", &["18446744073709551617", "7", "-7", "170141183460469231731687303715884105729"]),
+    ("2", NUMBERS),
+];
+const TABLE_LENGTH: usize = 12;
 
 #[rustfmt::skip]
 const NUMBERS: &[&str] = &[
@@ -51,7 +63,7 @@ struct Writer {
     loops: usize,
     /// 0 for the main program.
     routine: usize,
-    /// A bit for each feature that changes how a whole program is laid out, and so is used seldom.
+    /// A bit for each feature that colours a whole program, and so is not always used.
     rare: usize,
 }
 
@@ -59,6 +71,7 @@ const CONTINUES: usize = 1;
 const JUMPS_ANYWHERE: usize = 2;
 const IS_LEXICAL: usize = 4;
 const IS_WILD: usize = 8;
+const LEAKS: usize = 16;
 
 macro_rules! emit {
     ($writer:expr, $($format:tt)*) => {{
@@ -86,15 +99,22 @@ impl Writer {
     }
 
     fn program(&mut self) {
-        self.rare = self.below(16) & self.below(16);
+        self.rare = self.below(32) & (self.below(16) | IS_LEXICAL | LEAKS);
         let size = 2 + self.choices.len() / 40;
         self.prologue();
         emit!(
             self,
             "setsymbol $r10, :x | setglobal $r10, $r0 | setsymbol $r10, :y | setglobal $r10, $r1"
         );
+        self.tables();
+        emit!(self, "litinteger {SUM}, 0");
         emit!(self, "again: | catch failed, {ANYTHING}");
-        self.repeat(|writer| writer.block(size));
+        self.repeat(|writer| {
+            writer.block(size);
+            if writer.uses(LEAKS) {
+                emit!(writer, "structnew $r11 | structset $r11, $zero, $r31 | move $r31, $r11");
+            }
+        });
         self.report();
         emit!(self, "goto again | failed:");
         self.handler();
@@ -104,6 +124,42 @@ impl Writer {
             self.routine = routine;
             self.subroutine();
         }
+    }
+
+    /// Globals 0 and 1 are arrays of numbers. Values that come from them take no new path.
+    fn tables(&mut self) {
+        let (usual, later) = TABLES[self.below(TABLES.len())];
+        for name in 0..2 {
+            emit!(self, "arraynew $r11, $zero | litinteger $r10, {name} | setglobal $r10, $r11");
+            for index in 0..TABLE_LENGTH {
+                let number = if index < TABLE_LENGTH / 3 { usual } else { self.pick(later) };
+                emit!(self, "setinteger $r10, {number} | arraypush $r11, $r10");
+            }
+        }
+    }
+
+    fn arithmetic_on_tables(&mut self) {
+        let counter = self.counter();
+        emit!(self, "litinteger $r10, 3 | div $r13, {counter}, $r10");
+        emit!(self, "litinteger $r10, {TABLE_LENGTH} | mod $r13, $r13, $r10");
+        for (name, operand) in ["$r14", "$r15"].into_iter().enumerate() {
+            emit!(
+                self,
+                "litinteger $r10, {name} | getglobal $r11, $r10 | arrayget {operand}, $r11, $r13"
+            );
+        }
+        let operator =
+            self.pick(&["mul", "div", "mod", "add", "sub", "mul", "and", "xor", "rshift", "lte"]);
+        let other = if self.below(4) == 0 { self.operand() } else { "$r15" };
+        emit!(self, "{operator} $r11, $r14, {other}");
+        self.add_up("$r11");
+    }
+
+    fn add_up(&mut self, integer: &str) {
+        emit!(
+            self,
+            "litinteger $r10, 1000003 | mod $r13, {integer}, $r10 | add {SUM}, {SUM}, $r13"
+        );
     }
 
     fn prologue(&mut self) {
@@ -140,7 +196,17 @@ impl Writer {
             self,
             "litinteger $r1, 3 | move $r2, $r1 | move $r3, $r0 | setfloat $r4, 1.5 | move $r5, $r4"
         );
-        emit!(self, "setstring {STRING}, \"sub\"");
+        emit!(self, "setstring {STRING}, \"sub\" | litinteger {SUM}, 0");
+        if self.below(3) == 0 {
+            // Too long to be copied into its callers.
+            emit!(self, "{}", "noop | ".repeat(90));
+        }
+        if self.below(2) == 0 {
+            emit!(self, "setsymbol $r10, :z | structset {STRUCT}, $r10, $r0");
+        }
+        if self.uses(IS_LEXICAL) {
+            emit!(self, "setsymbol $r10, :z | findlexical {SUM}, $r10");
+        }
         let size = self.below(4);
         self.block(size);
         let call = ["call", "tailcall"][self.below(2)];
@@ -155,12 +221,18 @@ impl Writer {
             self.arguments();
             emit!(self, "tailcall s{}", self.routine + 1);
         }
-        let result = self.integer();
+        let result = if self.below(2) == 0 { SUM } else { self.integer() };
         emit!(self, "{base}: | return {result}");
     }
 
     fn block(&mut self, statements: usize) {
-        (0..statements).for_each(|_| self.statement());
+        for _ in 0..statements {
+            self.statement();
+            if self.below(4) == 0 {
+                let integer = self.pick(INTEGERS);
+                self.add_up(integer);
+            }
+        }
     }
 
     fn small_block(&mut self) {
@@ -170,6 +242,7 @@ impl Writer {
 
     fn statement(&mut self) {
         match self.below(32) {
+            0 | 1 if self.loops > 0 => self.arithmetic_on_tables(),
             0..=5 => self.integer_arithmetic(),
             6 => self.hash(),
             7 | 8 => self.float_arithmetic(),
@@ -178,7 +251,8 @@ impl Writer {
             14..=16 => self.array(),
             17..=20 => self.structure(),
             21 | 22 => self.variable(),
-            23..=25 if self.routine < SUBROUTINES => self.call(),
+            23 if self.routine < SUBROUTINES => self.around_a_new_key(Writer::call),
+            24 | 25 if self.routine < SUBROUTINES => self.call(),
             26 | 27 => self.primitive(),
             28 => self.exception(),
             29 if self.loops > 0 => self.late(Writer::disturb),
@@ -409,7 +483,10 @@ impl Writer {
     fn key(&mut self) {
         let (key, varying) = (self.pick(KEYS), self.integer());
         match self.below(8) {
-            0 => emit!(self, "litinteger $r10, 15 | and $r10, {varying}, $r10"),
+            0 => emit!(
+                self,
+                "litinteger $r10, 14 | and $r10, {varying}, $r10 | litinteger $r11, 2 | add $r10, $r10, $r11"
+            ),
             1 => emit!(
                 self,
                 "litinteger $r11, 1 | and $r11, {varying}, $r11 | setsymbol $r10, {key} | add $r10, $r10, $r11"
@@ -421,7 +498,7 @@ impl Writer {
     fn structure(&mut self) {
         let (result, value) = self.ends();
         self.key();
-        match self.below(12) {
+        match self.below(13) {
             0 | 1 => emit!(self, "structget {ANYTHING}, {STRUCT}, $r10"),
             2 => emit!(self, "setsymbol $r10, :x | structget {result}, {STRUCT}, $r10"),
             3..=5 => emit!(self, "structset {STRUCT}, $r10, {value}"),
@@ -439,16 +516,23 @@ impl Writer {
                     self.pick(&["{x: 4}", "{y: \"s\", x: 2, z: 0.5}", "{x: 1, next: {x: 2}}"]);
                 emit!(self, "setstruct {STRUCT}, {fields}");
             }
-            // Two registers that hold one struct.
-            10 => {
-                emit!(
-                    self,
-                    "arraypush {ARRAY}, {STRUCT} | arraypop $r11, {ARRAY} | structhas $null, $r11, $r10"
-                );
-                emit!(self, "structset {STRUCT}, $r10, {value} | structget {result}, $r11, $r10");
-            }
+            10 | 11 => self.around_a_new_key(|writer| {
+                emit!(writer, "setsymbol $r10, :z | structset {STRUCT}, $r10, {value}");
+            }),
             _ => emit!(self, "structnew {ANYTHING} | structset {ANYTHING}, $r10, {value}"),
         }
+    }
+
+    /// Looks for a key of a fresh struct, before and after something that may add it.
+    fn around_a_new_key(&mut self, body: impl FnOnce(&mut Writer)) {
+        emit!(self, "structnew {STRUCT} | setsymbol $r10, :x | structset {STRUCT}, $r10, $r0");
+        emit!(self, "arraypush {ARRAY}, {STRUCT} | arraypop $r16, {ARRAY}");
+        let look =
+            format!("setsymbol $r10, :z | structhas $r13, $r16, $r10 | add {SUM}, {SUM}, $r13");
+        let (turn, end) = (if self.loops > 0 { self.counter() } else { "$r0" }, self.label());
+        emit!(self, "{look} | litinteger $r10, 1 | and $r10, {turn}, $r10 | if $r10, {end}");
+        body(self);
+        emit!(self, "{end}: | {look}");
     }
 
     fn variable(&mut self) {
@@ -479,7 +563,11 @@ impl Writer {
     fn call(&mut self) {
         let [one, other] =
             [(); 2].map(|()| self.routine + 1 + self.below(SUBROUTINES - self.routine));
-        let result = self.pick(&["$r0", "$r1", "$r2", ANYTHING, "$null", "$a3"]);
+        if self.uses(IS_LEXICAL) && self.loops > 0 {
+            let counter = self.counter();
+            emit!(self, "setsymbol $r10, :z | setlocal $r10, {counter}");
+        }
+        let result = self.pick(&[SUM, "$r0", "$r1", "$r2", ANYTHING, "$null", "$a3"]);
         self.arguments();
         let (set, call, mark) = match self.below(4) {
             0 => ("litinteger", "calladdress", '@'),
