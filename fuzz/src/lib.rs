@@ -3,7 +3,8 @@
 mod hivm;
 
 pub use hivm::hivm_program;
-use quintet_core::{Loader, Source};
+use quintet_core::{BufferHost, Loader, Settings, Source};
+use quintet_debugger::{Debugger, Options};
 use quintet_picture::KeyScript;
 
 /// Any bytes decode to text with LF line ends and sound offsets, or are refused.
@@ -25,6 +26,32 @@ pub fn key_script(bytes: &[u8]) {
             assert!(changes.is_sorted_by(|a, b| a < b));
         }
         Err(diagnostics) => assert!(diagnostics.errors() > 0),
+    }
+}
+
+/// Any commands, on any machine, get an answer or an error that is safe to print.
+pub fn debugger_script(bytes: &[u8]) {
+    let programs = [
+        (quintet_xusto::TOOLCHAIN, "1+D50m"),
+        (quintet_ok::TOOLCHAIN, "(a) #01 #000010 str1 .a jmp"),
+        (quintet_brief::TOOLCHAIN, "a 3 repeat : a 1 forward ;"),
+        (quintet_slexip::TOOLCHAIN, "a: INC 99 \n JMP a"),
+        (
+            quintet_hivm::TOOLCHAIN,
+            ".sub a \n arraynew $r0, $zero \n arraypush $r0, $r0 \n call a, $r1",
+        ),
+    ];
+    let (toolchain, text) = programs[bytes.len() % programs.len()];
+    let program = quintet_testkit::assemble(toolchain, &Loader::default(), text);
+    let (mut options, host) = (Options::default(), &mut BufferHost::default());
+    options.max_steps = Some(100);
+    let machine = program.start(&Settings::default()).unwrap();
+    let mut debugger = Debugger::new(machine, program.source_map(), "fuzz", options, host);
+    for line in String::from_utf8_lossy(bytes).lines().take(20) {
+        let lines = debugger
+            .execute(line, host)
+            .map_or_else(|error| vec![error.message], |reply| reply.lines);
+        assert!(!lines.concat().contains(char::is_control), "{lines:?}");
     }
 }
 
