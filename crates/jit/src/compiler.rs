@@ -32,6 +32,7 @@ pub struct Compiler<T> {
     /// [`Engine::Interp`] once compiling has proved impossible.
     engine: Engine,
     born: Instant,
+    warm_up: Duration,
     usage: Usage,
     stats: EngineStats,
     is_busy: bool,
@@ -58,10 +59,22 @@ enum Worker<T> {
 }
 
 impl<T: Send + 'static> Compiler<T> {
-    /// A compiler for a machine that starts now.
-    pub fn new(engine: Engine) -> Compiler<T> {
+    /// A compiler for a machine that starts now. Under `auto` it waits for `warm_up` first.
+    ///
+    /// Starting a thread, paging Cranelift in and sharing caches with it all slow the interpreter a
+    /// little, which shows in a run that ends before its code arrives. A wait about as long as
+    /// the machine's usual job keeps that under a tenth.
+    pub fn new(engine: Engine, warm_up: Duration) -> Compiler<T> {
         let (usage, stats) = Default::default();
-        Compiler { engine, born: Instant::now(), usage, stats, is_busy: false, worker: None }
+        Compiler {
+            engine,
+            born: Instant::now(),
+            warm_up,
+            usage,
+            stats,
+            is_busy: false,
+            worker: None,
+        }
     }
 
     /// The engine asked for, or [`Engine::Interp`] once compiling has proved impossible.
@@ -80,7 +93,8 @@ impl<T: Send + 'static> Compiler<T> {
         match self.engine {
             Engine::Jit => has_room,
             Engine::Auto => {
-                has_room && pace::allows_job(self.born.elapsed(), self.stats.compile_time)
+                let age = self.born.elapsed();
+                has_room && age >= self.warm_up && pace::allows_job(age, self.stats.compile_time)
             }
             _ => false,
         }

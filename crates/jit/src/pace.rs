@@ -3,9 +3,6 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
-/// Starting a thread and paging Cranelift in would show in a run shorter than this.
-const WARM_UP: Duration = Duration::from_millis(1);
-
 /// What a small unit takes to compile.
 const TYPICAL_JOB: Duration = Duration::from_millis(3);
 
@@ -13,7 +10,7 @@ const TYPICAL_JOB: Duration = Duration::from_millis(3);
 pub(crate) fn allows_job(age: Duration, spent: Duration) -> bool {
     static HAS_SPARE_CORE: LazyLock<bool> =
         LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
-    age >= WARM_UP && is_affordable(age, spent, *HAS_SPARE_CORE)
+    is_affordable(age, spent, *HAS_SPARE_CORE)
 }
 
 fn is_affordable(age: Duration, spent: Duration, has_spare_core: bool) -> bool {

@@ -3,6 +3,8 @@
 #![cfg(all(target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")))]
 #![allow(unsafe_code, reason = "calling compiled code")]
 
+use std::time::Duration;
+
 use quintet_core::Engine;
 use quintet_jit::codegen::ir::InstBuilder;
 use quintet_jit::codegen::ir::types::I64;
@@ -49,7 +51,7 @@ fn wait_for<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
 #[test]
 fn both_compiling_engines_give_code_that_runs() {
     for engine in [Engine::Jit, Engine::Auto] {
-        let mut compiler = Compiler::new(engine);
+        let mut compiler = Compiler::new(engine, Duration::from_millis(1));
         wait_for(|| compiler.is_ready().then_some(()));
         compiler.start(job);
         assert!(!compiler.is_ready());
@@ -61,7 +63,7 @@ fn both_compiling_engines_give_code_that_runs() {
 
 #[test]
 fn the_cap_stops_compiling_until_code_is_dropped() {
-    let mut compiler = Compiler::new(Engine::Jit);
+    let mut compiler = Compiler::new(Engine::Jit, Duration::ZERO);
     let mut kept = Vec::new();
     while compiler.is_ready() {
         compiler.start(job);
@@ -74,7 +76,7 @@ fn the_cap_stops_compiling_until_code_is_dropped() {
 
 #[test]
 fn a_refusal_of_all_code_leaves_the_interpreter() {
-    let mut compiler = Compiler::<()>::new(Engine::Jit);
+    let mut compiler = Compiler::<()>::new(Engine::Jit, Duration::ZERO);
     compiler.start(|_| Err(Refused::AllCode));
     assert!(matches!(compiler.take_finished(), Some(Err(Refused::AllCode))));
     assert_eq!((compiler.engine(), compiler.is_ready()), (Engine::Interp, false));

@@ -1,6 +1,9 @@
 //! Checks of assemblers and loaders.
 
-use quintet_core::{Diagnostics, LoadError, Loader, Program, Source, Toolchain};
+use quintet_core::{
+    Diagnostics, Engine, Host, Interrupt, Limit, LoadError, Loader, Program, Settings, Source,
+    Toolchain,
+};
 
 use crate::contract::MAX_MEMORY;
 use crate::{check_budgets, check_engines};
@@ -64,8 +67,10 @@ fn check_loaded(
                 let stored = toolchain.load(&binary, loader).expect("its own binary loads");
                 check_round_trip(toolchain, loader, &*stored);
             }
-            check_budgets(&*program, INPUT, BUDGETS);
-            check_engines(&*program, INPUT, BUDGETS);
+            if is_light(&*program, INPUT, BUDGETS.iter().sum()) {
+                check_budgets(&*program, INPUT, BUDGETS);
+                check_engines(&*program, INPUT, BUDGETS);
+            }
         }
         Err(LoadError::Invalid(diagnostics)) => {
             assert!(diagnostics.errors() > 0);
@@ -73,6 +78,36 @@ fn check_loaded(
         }
         Err(_) => {}
     }
+}
+
+/// Whether `budget` steps take little work. A few steps on huge integers can take hours, but a
+/// machine polls its host during such work, and must stop when told to.
+fn is_light(program: &dyn Program, input: &[u8], budget: u64) -> bool {
+    struct Impatient<'a> {
+        input: &'a [u8],
+        polls_left: u32,
+    }
+
+    impl Host for Impatient<'_> {
+        fn write(&mut self, _: &[u8]) -> Result<(), Interrupt> {
+            Ok(())
+        }
+
+        fn read(&mut self) -> Result<Option<u8>, Interrupt> {
+            Ok(self.input.split_off_first().copied())
+        }
+
+        fn poll(&mut self) -> Result<(), Interrupt> {
+            self.polls_left = self.polls_left.checked_sub(1).ok_or(Interrupt::Timeout)?;
+            Ok(())
+        }
+    }
+
+    let settings = Settings::default().with_engine(Engine::Interp).with_max_memory(MAX_MEMORY);
+    let host = &mut Impatient { input, polls_left: 8 };
+    program
+        .start(&settings)
+        .is_ok_and(|mut machine| machine.run(host, budget) != Limit::Time.into())
 }
 
 fn check_printable(diagnostics: &Diagnostics) {

@@ -13,6 +13,9 @@ use super::runtime::Door;
 use crate::trap::{Trap, World};
 use crate::{Vm, symbols};
 
+/// About what a region takes to compile.
+const WARM_UP: Duration = Duration::from_millis(12);
+
 /// A unit is closed when entering it has cost this many steps more than it has run.
 const FIRST_CREDIT: u64 = 8000;
 
@@ -47,7 +50,7 @@ struct Progress {
 impl Units {
     pub(super) fn new(engine: Engine) -> Units {
         Units {
-            compiler: Compiler::new(engine),
+            compiler: Compiler::new(engine, WARM_UP),
             survey: None,
             anchors: FxHashMap::default(),
             entries: Vec::new(),

@@ -14,6 +14,7 @@ mod variables;
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::time::Duration;
 
 use quintet_core::{Engine, EngineStats, Host, Interrupt};
 use quintet_jit::{Compiled, Compiler, Heat};
@@ -24,6 +25,9 @@ use crate::Vm;
 use crate::graph::Graph;
 use crate::interp::{Cursor, Pause};
 use crate::ir::{BlockId, Registers};
+
+/// About what a region takes to compile.
+const WARM_UP: Duration = Duration::from_millis(5);
 
 /// The runs of a block between two looks at its heat, and about how many steps those take.
 const RUNS_BETWEEN_LOOKS: u64 = 256;
@@ -73,7 +77,7 @@ struct Unit {
 
 impl Native {
     pub(crate) fn new(engine: Engine) -> Native {
-        let (compiler, spots, aliased) = (Compiler::new(engine), Vec::new(), Vec::new());
+        let (compiler, spots, aliased) = (Compiler::new(engine, WARM_UP), Vec::new(), Vec::new());
         Native {
             compiler,
             spots,

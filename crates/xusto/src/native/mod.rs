@@ -9,6 +9,7 @@ mod plan;
 mod runtime;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use quintet_core::{Engine, EngineStats, Host, Interrupt};
 use quintet_jit::{Compiler, Heat};
@@ -18,6 +19,9 @@ use self::runtime::{Function, Layout};
 use crate::step::Core;
 use crate::translate::ir::Trace;
 use crate::translate::{Exit, PathId, Paths, Revision};
+
+/// About what a region takes to compile.
+const WARM_UP: Duration = Duration::from_millis(2);
 
 /// The size of the first region, which must be ready soon. Each later one may be twice as large.
 const FIRST_SIZE: usize = 400;
@@ -78,7 +82,7 @@ pub(crate) struct Native {
 impl Native {
     pub(crate) fn new(engine: Engine) -> Native {
         Native {
-            compiler: Compiler::new(engine),
+            compiler: Compiler::new(engine, WARM_UP),
             sites: Vec::new(),
             regions: Vec::new(),
             pending: None,
