@@ -164,6 +164,9 @@ impl<T: Send + 'static> Worker<T> {
         let (outbox, reports) = mpsc::channel();
         // If no thread starts, its ends of the channels are dropped, which refuses all code.
         _ = thread::Builder::new().name("compiler".to_owned()).spawn(move || {
+            // Linux often starts a thread on its parent's core, where it would stall the
+            // interpreter for a whole time slice. It wakes a sleeping thread on an idle core.
+            thread::sleep(Duration::from_micros(1));
             let mut scratch = Scratch::default();
             _ = queue.iter().try_for_each(|job| outbox.send(run(job, &mut scratch, &usage)).ok());
         });
